@@ -1,0 +1,1 @@
+"""What to measure, the loop that measures, and the record."""

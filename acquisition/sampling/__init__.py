@@ -1,0 +1,1 @@
+"""Which patterns to show and which k-space positions to visit."""

@@ -1,0 +1,1 @@
+"""The Scan value and its HDF5 file."""

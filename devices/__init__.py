@@ -1,0 +1,1 @@
+"""Instruments: patterns or k-space positions in, readings out."""

@@ -1,0 +1,1 @@
+"""The simulated single-pixel camera, and the pairing of any modulator with any detector."""

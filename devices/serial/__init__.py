@@ -1,0 +1,1 @@
+"""Serial instruments: framing, drivers, and an emulator with link faults."""

@@ -1,0 +1,75 @@
+"""What a reconstruction returns, and what it reports on the way."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from devices.arrays import Array
+from reconstruction.settings import Settings
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One finished iteration of one part (a slice, frame or channel), counted from 0."""
+
+    part: int
+    parts: int
+    iteration: int
+    change: float  # how far this iteration moved the image, as a fraction of its norm
+
+
+# Return True to cancel: the result then holds the image so far, and `cancelled` is set.
+Callback = Callable[[Progress], bool | None]
+
+
+@dataclass(frozen=True)
+class Report:
+    """How one part was solved."""
+
+    converged: bool
+    iterations: int
+    residual: float  # ‖A x − y‖ / ‖y‖
+    weight: float | None  # as `Settings.weight`; None where the problem has no weight
+    noise: float | None  # the noise of one measurement in the data's units, given or estimated
+    choice: str  # how the weight was chosen, in words
+    changes: tuple[float, ...] = field(default=(), repr=False)  # `Progress.change` of each iteration
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """An image, indexed [slice or frame,] [channel,] y, x, with how it was reached."""
+
+    image: Array = field(repr=False)
+    settings: Settings
+    reports: tuple[Report, ...]
+    seconds: float
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    cancelled: bool = False
+    voxel_mm: tuple[float, float, float] | None = None
+
+    @property
+    def converged(self) -> bool:
+        return not self.cancelled and all(report.converged for report in self.reports)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures as plain JSON values. Over many parts: the worst, and the median weight and noise."""
+
+        def median(values: list[float | None]) -> float | None:
+            known = sorted(value for value in values if value is not None)
+            return known[len(known) // 2] if known else None
+
+        return {
+            "shape": list(self.image.shape),
+            "prior": self.settings.prior,
+            "converged": self.converged,
+            "iterations": max((report.iterations for report in self.reports), default=0),
+            "residual": max((report.residual for report in self.reports), default=None),
+            "weight": median([report.weight for report in self.reports]),
+            "noise": median([report.noise for report in self.reports]),
+            "choice": "; ".join(dict.fromkeys(report.choice for report in self.reports)),
+            "seconds": self.seconds,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "settings": asdict(self.settings),
+        }

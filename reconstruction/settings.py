@@ -1,0 +1,41 @@
+"""What a user may choose about a reconstruction. The defaults need no tuning."""
+
+import math
+from dataclasses import dataclass
+
+from devices.errors import InputError, suggest
+
+PRIORS = ("wavelet", "basis", "tv", "nonlocal", "none")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """See docs/reconstructing.md for the problem that each choice solves."""
+
+    prior: str = "wavelet"
+    wavelet: str | None = None  # a PyWavelets name, or "identity"; for the priors "wavelet" and "basis"
+    weight: float | None = None  # the penalty, relative to the image's peak; chosen from the data if None
+    noise: float | None = None  # the noise of one measurement, in the data's units; 0 is basis pursuit
+    reweight: int = 0  # rounds of reweighted ℓ1 after the first solution
+    nonnegative: bool | None = None  # None: for a camera, unless its readings say otherwise
+    phase: bool = False  # MRI: return the complex image, not its magnitude
+    maps: int | None = None  # MRI: sets of coil maps, 2 for an object that folds over; None decides
+    virtual_coils: int | None = None  # MRI: compress to this many coils; None decides
+    iterations: int | None = None  # the most iterations of one solve
+    tolerance: float | None = None  # stop once an iteration changes the image by less than this fraction
+
+    def __post_init__(self) -> None:
+        if self.prior not in PRIORS:
+            raise InputError(f"unknown prior '{self.prior}': {suggest(self.prior, PRIORS)}")
+        if self.weight is not None and self.noise is not None:
+            raise InputError("give --weight or --noise, not both: each of them fixes the other")
+        if self.wavelet is not None and self.prior not in ("wavelet", "basis"):
+            raise InputError(f"--wavelet has no effect on --prior {self.prior}: use --prior wavelet or basis")
+        least = {"weight": 0, "noise": 0, "reweight": 0, "tolerance": 0}
+        least |= {"maps": 1, "virtual_coils": 1, "iterations": 1}
+        for name, bound in least.items():
+            value = getattr(self, name)
+            if value is not None and not bound <= value < math.inf:
+                raise InputError(f"--{name.replace('_', '-')} must be {bound} or more, not {value}")
+        if self.maps is not None and self.maps > 2:
+            raise InputError(f"--maps must be 1 or 2, not {self.maps}")

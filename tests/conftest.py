@@ -1,0 +1,67 @@
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from sparsescan.cli import main
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def unavailable():
+    """Skip for want of something outside the project; under .ci/run, which provides it all, fail."""
+
+    def report(reason):
+        if os.environ.get("SPARSESCAN_NO_SKIPS"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+
+    return report
+
+
+@pytest.fixture(scope="session")
+def shared(unavailable):
+    """The folder beside the checkout that holds real recordings and the yardstick."""
+    if not (SHARED / "data").is_dir():
+        unavailable("needs the real recordings in ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def tool(unavailable):
+    """tool("bart") is the path of a system program."""
+    return lambda name: shutil.which(name) or unavailable(f"needs the program {name}")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process, which saves the imports of a new one."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
