@@ -1,0 +1,77 @@
+"""In-place single-precision FFTs on pyFFTW. Plans are kept per thread, and wisdom on disk."""
+
+import math
+import os
+import threading
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
+
+import numpy as np
+import pyfftw
+
+from acquisition.scan.atomic import atomic_output
+from devices.arrays import Array
+from devices.errors import StorageError
+
+# Below this many samples, measuring a plan takes longer than it can ever save.
+_WORTH_MEASURING = 1 << 14
+_planning = threading.Lock()
+_local = threading.local()
+
+
+@cache
+def _wisdom_file() -> Path:
+    """Load the wisdom of earlier runs, once, and say where to keep more."""
+    folder = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    path = Path(folder, "sparsescan", "fftw-wisdom")
+    with suppress(OSError):  # FFTW itself rejects wisdom that is damaged or from another build
+        pyfftw.import_wisdom((b"", path.read_bytes(), b""))
+    return path
+
+
+class Plan:
+    """Unnormalised, uncentred transforms of `buffer` along some axes."""
+
+    def __init__(self, shape: tuple[int, ...], axes: tuple[int, ...]) -> None:
+        self.buffer: Array = pyfftw.empty_aligned(shape, np.complex64)
+        effort = "FFTW_MEASURE" if math.prod(shape) >= _WORTH_MEASURING else "FFTW_ESTIMATE"
+        with _planning:
+            path, known = _wisdom_file(), pyfftw.export_wisdom()[1]
+            self.forward, self.backward = (
+                pyfftw.FFTW(self.buffer, self.buffer, axes, way, (effort,), planning_timelimit=1.0).execute
+                for way in ("FFTW_FORWARD", "FFTW_BACKWARD")
+            )
+            wisdom = pyfftw.export_wisdom()[1]
+            if effort == "FFTW_MEASURE" and len(wisdom) > len(known):
+                with suppress(StorageError), atomic_output(path) as draft:  # a read-only home only costs time
+                    draft.write_bytes(wisdom)
+
+
+def plan(shape: tuple[int, ...], axes: tuple[int, ...]) -> Plan:
+    """This thread's plan. Ask for it at each use: its buffer is shared with other callers in the thread."""
+    if not hasattr(_local, "plans"):
+        _local.plans = lru_cache(maxsize=12)(Plan)
+    found: Plan = _local.plans(shape, axes)
+    return found
+
+
+def centred_fft(array: Array, axes: tuple[int, ...], *, inverse: bool = False) -> Array:
+    """The orthonormal transform along the last axes, with index n // 2 as the origin on both sides."""
+    inner = array.shape[min(axes) :]
+    fft = plan(inner, axes)
+    scale = np.float32(1 / math.sqrt(math.prod(array.shape[axis] for axis in axes)))
+    result = np.empty(array.shape, np.complex64)
+    for index in np.ndindex(array.shape[: min(axes)]):
+        fft.buffer[...] = np.fft.ifftshift(array[index], axes)
+        (fft.backward if inverse else fft.forward)()
+        np.multiply(np.fft.fftshift(fft.buffer, axes), scale, out=result[index])
+    return result
+
+
+def fast_length(length: int) -> int:
+    """The least length at or above this one that FFTW transforms quickly."""
+    if length <= 16:
+        return length
+    odd_parts = (1, 3, 5, 7, 9, 15, 25, 45)
+    return min(odd << max(2, math.ceil(math.log2(length / odd))) for odd in odd_parts)
