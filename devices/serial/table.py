@@ -1,0 +1,131 @@
+"""The `[device]` tables of instruments on a serial line."""
+
+import re
+from pathlib import Path
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field, JsonValue, ValidationInfo, field_validator
+
+from devices.arrays import Shape
+from devices.protocols import Camera
+from devices.tables import ConfigPath, DeviceTable, config_folder
+
+_Positive = Annotated[float, Field(gt=0)]
+_Settle = Annotated[float, Field(ge=0, le=60)]
+
+
+class _PortTable(DeviceTable):
+    instrument: ClassVar[Literal["camera", "mri"]] = "camera"
+
+    port: str = Field(min_length=1)
+    """A port's name, such as "/dev/ttyACM0" or "COM3", or a pyserial URL such as "socket://host:4001"."""
+    timeout_s: float = Field(5.0, gt=0, le=3600)
+    """How long the instrument may stay silent, or unplugged, before the scan stops."""
+    average: int = Field(1, ge=1, le=65535)
+    """Detector samples averaged into each reading."""
+    gain: _Positive | None = None
+    """The reading that one lit pixel of scene value 1 adds. Default: what the board reports, or else 1."""
+    saturation: float | None = None
+    """Readings at or above this are clipped. Default: what the board reports, if anything."""
+
+
+class SerialCameraTable(_PortTable):
+    """A board that speaks the framed protocol of docs/protocol.md."""
+
+    kind: Literal["serial-camera"] = "serial-camera"
+    baud: int = Field(115200, ge=50, le=100_000_000)
+    """The line's speed in bits a second."""
+    mode: Literal["pattern", "trigger"] | None = None
+    """Send each pattern, or step a preloaded DMD. Default: "pattern" if the board can, unless `preloaded`."""
+    preloaded: ConfigPath | None = None
+    """Trigger mode: the folder that `sparsescan patterns` wrote, whose images the DMD holds."""
+    align: Literal["index", "rewind", "manual"] = "index"
+    """Trigger mode: how the board finds the DMD's first pattern."""
+    settle_s: _Settle = 0.001
+    """The wait between a pattern's appearance and the detector's first sample."""
+
+    def build(self, shape: Shape, seed: int) -> Camera:
+        from devices.serial.camera import SerialCamera
+
+        return SerialCamera(self, shape)
+
+
+class PairedCameraTable(_PortTable):
+    """A detector that prints numbers, paired with a modulator class of the user's."""
+
+    kind: Literal["paired-camera"] = "paired-camera"
+    modulator: str
+    """The class, as "file.py:Class" or "package.module:Class". Acquiring runs that code."""
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+    """Keyword arguments for the modulator's class."""
+    baud: int = Field(9600, ge=50, le=100_000_000)
+    """The line's speed in bits a second."""
+    framing: str = "8N1"
+    """Data bits, parity and stop bits."""
+    flow: Literal["none", "rtscts", "dsrdtr", "xonxoff"] = "none"
+    """Flow control."""
+    boot_s: _Settle = 0.0
+    """The wait after opening the port, for boards that then reset."""
+    setup: tuple[str, ...] = ()
+    """Commands sent on opening. The answer to each that holds a "?" is stored in the scan."""
+    cleanup: tuple[str, ...] = ()
+    """Commands sent on closing."""
+    query: str | None = Field(None, min_length=1)
+    """The command that asks for one sample. Leave it out for a detector that prints without being asked."""
+    terminator: str = Field("\n", min_length=1)
+    """What ends a command. Answers may end in this, CR or LF."""
+    extract: str | None = None
+    """A regular expression whose one group is the number. Default: the whole line is the number."""
+    scale: float = 1.0
+    """Multiplies each sample; negative for a detector whose output falls with light."""
+    settle_s: _Settle | None = None
+    """The wait between a pattern's appearance and the first sample. Default: 0, or 0.1 without `query`."""
+
+    @field_validator("modulator")
+    @classmethod
+    def _locate(cls, value: str, info: ValidationInfo) -> str:
+        """Only the spelling is checked: validating a config must never run the user's code."""
+        source, _, name = value.rpartition(":")
+        if name.isidentifier() and source.endswith(".py"):
+            return f"{(config_folder(info) / Path(source).expanduser()).absolute()}:{name}"
+        if name.isidentifier() and all(part.isidentifier() for part in source.split(".")):
+            return value
+        raise ValueError('write it as "file.py:Class" or "package.module:Class"')
+
+    @field_validator("framing")
+    @classmethod
+    def _check_framing(cls, value: str) -> str:
+        if not re.fullmatch("[5-8][NEOMS][12]", value.upper()):
+            raise ValueError('give data bits, parity and stop bits, such as "8N1" or "7E2"')
+        return value.upper()
+
+    @field_validator("terminator")
+    @classmethod
+    def _check_terminator(cls, value: str) -> str:
+        if "\\" in value or re.search("[0-9A-Za-z.+-]", value):
+            raise ValueError(r'write the characters themselves in double quotes, such as "\r\n"')
+        return value
+
+    @field_validator("extract")
+    @classmethod
+    def _check_extract(cls, value: str | None) -> str | None:
+        try:
+            if value is not None and re.compile(value).groups != 1:
+                raise ValueError(r"put one pair of brackets round the number, as in 'V=(\S+)'")
+        except re.error as error:
+            raise ValueError(f"not a regular expression ({error})") from None
+        return value
+
+    @field_validator("scale")
+    @classmethod
+    def _check_scale(cls, value: float) -> float:
+        if value == 0:
+            raise ValueError("0 would erase every reading; leave it out for 1")
+        return value
+
+    def build(self, shape: Shape, seed: int) -> Camera:
+        from devices.camera.paired import PairedCamera, load_modulator
+        from devices.serial.lines import LineDetector
+
+        settle_s = (0.0 if self.query else 0.1) if self.settle_s is None else self.settle_s
+        return PairedCamera(load_modulator(self.modulator, self.options), LineDetector(self), settle_s)
