@@ -1,0 +1,62 @@
+"""Radial and spiral trajectories, as (readout, sample, 2) positions like those of `ReadoutPlan`.
+
+Each holds ratio · y · x samples, to the nearest whole readout, within the ellipse that touches the edges of
+the Cartesian grid. Readouts are ordered so that the first few already point in all directions.
+"""
+
+import math
+
+import numpy as np
+
+from devices.arrays import Array, Shape
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_STEP = 0.9  # cycles per field of view between a spiral's samples, and between its arms at the centre
+
+
+def radial_positions(shape: Shape, ratio: float, *, golden: bool = True) -> Array:
+    """Spokes through the centre, one cycle per field of view between samples.
+
+    They turn by the golden angle, 111.25°, or else divide the half circle evenly.
+    """
+    samples = max(shape)
+    spokes = max(1, round(ratio * min(shape)))
+    half_turns = np.arange(spokes) * _GOLDEN if golden else _spread(spokes)
+    along = (np.arange(samples) - samples // 2) / (samples / 2)
+    return _stretch(np.exp(1j * np.pi * half_turns)[:, None] * along, shape)
+
+
+def spiral_positions(shape: Shape, ratio: float, *, interleaves: int | None = None) -> Array:
+    """Variable-density arms from the centre outwards, with samples evenly spaced along each.
+
+    The centre is sampled at the Nyquist rate, for the coil maps. Beyond it the gap between arms grows
+    linearly, as fast as the ratio demands. By default there are 16 arms, or fewer where they would be short.
+    """
+    total, edge = ratio * shape[0] * shape[1], max(shape) / 2
+    arms = interleaves or max(1, min(16, int(total / (6 * edge))))
+    samples = max(2, round(total / arms))
+    radius = np.linspace(0, edge, 4096)
+    beyond_centre = np.maximum(radius - min(12, math.sqrt(total / 16)), 0)
+    low, high = -12.0, 12.0
+    for _ in range(40):  # bisect the logarithm of the gap's growth until an arm has the right length
+        growth = (low + high) / 2
+        turning = 2 * np.pi / (arms * (_STEP + math.exp(growth) * beyond_centre))  # d(angle) / d(radius)
+        length = _integral(np.hypot(1, radius * turning), radius)
+        low, high = (growth, high) if length[-1] > _STEP * samples else (low, growth)
+    along = np.interp(np.arange(samples) / samples * length[-1], length, radius)
+    arm = along / edge * np.exp(1j * np.interp(along, radius, _integral(turning, radius)))
+    return _stretch(np.exp(2j * np.pi * _spread(arms))[:, None] * arm, shape)
+
+
+def _spread(count: int) -> Array:
+    """The fractions i / count, in the order in which golden-ratio steps visit them."""
+    return np.asarray(np.argsort(np.argsort(np.arange(count) * _GOLDEN % 1)) / count)
+
+
+def _integral(slope: Array, over: Array) -> Array:
+    return np.concatenate([[0], np.cumsum((slope[1:] + slope[:-1]) / 2 * np.diff(over))])
+
+
+def _stretch(disc: Array, shape: Shape) -> Array:
+    """From kx + i·ky in the unit disc."""
+    return np.stack([disc.imag * shape[0] / 2, disc.real * shape[1] / 2], axis=-1).astype(np.float32)

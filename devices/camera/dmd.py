@@ -1,0 +1,78 @@
+"""A simulated digital micromirror device with a scene imaged onto it."""
+
+import numpy as np
+
+from devices.arrays import Array, Shape
+from devices.errors import DeviceError
+from devices.jit import exact_kernel
+from devices.protocols import Bitmaps
+from devices.randomness import uniform
+from devices.scenes import resample
+
+_TILE_BYTES = 128  # of each bitmap at a time, so that their part of the table stays in the first-level cache
+
+
+class Dmd:
+    """Turns bitmaps into the light that reaches the detector, in scene value × pattern pixels.
+
+    Each pattern pixel is `binning` × `binning` mirrors. A mirror that is off still passes 1 / `contrast` of
+    its light. A fraction `stuck_mirrors` ignores the bitmap, half of them on and half off. The optics blur
+    the scene by a Gaussian whose standard deviation is `blur_px` pattern pixels.
+    """
+
+    def __init__(
+        self,
+        scene: Array,
+        shape: Shape,
+        *,
+        binning: int,
+        contrast: float,
+        stuck_mirrors: float,
+        blur_px: float,
+        seed: int,
+    ) -> None:
+        self.shape = shape
+        self.throughput = 1 - 1 / contrast  # the part of a pixel's light that its mirrors switch
+        # Without flaws on the scale of single mirrors, a pixel acts as one large mirror.
+        fine = binning if stuck_mirrors or blur_px else 1
+        lit = resample(scene, (shape[0] * fine, shape[1] * fine)) / fine**2
+        if blur_px:
+            from scipy.ndimage import gaussian_filter
+
+            lit = gaussian_filter(lit, blur_px * fine)
+        lot = uniform(seed, "stuck mirrors", lit.size).reshape(lit.shape)
+        self._stray = float(lit.sum() / contrast + self.throughput * lit[lot < stuck_mirrors / 2].sum())
+        working = np.where(lot < stuck_mirrors, 0, lit).reshape(shape[0], fine, shape[1], fine)
+        self._table = _nibble_table(self.throughput * working.sum(axis=(1, 3)).ravel())
+
+    def light(self, bitmaps: Bitmaps) -> Array:
+        """float64 (count,)."""
+        row_bytes = len(self._table)
+        if tuple(bitmaps.shape) != tuple(self.shape) or bitmaps.packed.shape[1:] != (row_bytes,):
+            raise DeviceError(
+                f"the camera was built for {self.shape[0]}×{self.shape[1]} bitmaps of {row_bytes} bytes, but "
+                f"was shown {bitmaps.shape[0]}×{bitmaps.shape[1]} of {bitmaps.packed.shape[-1]}"
+            )
+        light = np.full(len(bitmaps), self._stray)
+        _integrate(np.require(bitmaps.packed, np.uint8, "CW"), self._table, light)
+        return light
+
+
+def _nibble_table(pixels: Array) -> Array:
+    """(byte, 32): the light through each state of a byte's first four mirrors, then of its last four."""
+    states = np.unpackbits(np.arange(16, dtype=np.uint8)[None], axis=0)[4:]
+    fours = np.pad(pixels, (0, -len(pixels) % 8)).reshape(-1, 4)
+    return np.asarray(fours @ states).reshape(-1, 32)
+
+
+@exact_kernel
+def _integrate(packed: Array, table: Array, light: Array) -> None:
+    """Add each bitmap's light. The order of the sum is fixed, whatever else is in the block."""
+    for start in range(0, packed.shape[1], _TILE_BYTES):
+        tile = table[start : start + _TILE_BYTES]
+        for exposure in range(len(packed)):
+            row = packed[exposure, start : start + _TILE_BYTES]
+            total = 0.0
+            for byte in range(len(row)):
+                total += tile[byte, row[byte] >> 4] + tile[byte, 16 + (row[byte] & 15)]
+            light[exposure] += total

@@ -1,0 +1,135 @@
+"""The `[device]` table of the simulated camera."""
+
+import math
+import time
+from pathlib import Path
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from devices.arrays import Array, Shape
+from devices.clock import Clock
+from devices.errors import InputError
+from devices.protocols import Camera
+from devices.scenes import SceneName, read_flat_scene, resample
+from devices.tables import DeviceTable
+
+_DLP7000 = (768, 1024)
+# Each flaw's value on a decent bench, and on an ideal instrument.
+_FLAWS = {
+    "contrast": (1000, math.inf),
+    "stuck_mirrors": (1e-4, 0),
+    "blur_px": (0.2, 0),
+    "photons": (1e8, math.inf),
+    "read_noise": (5e-5, 0),
+    "dark_offset": (0.02, 0),
+    "drift": (0.005, 0),
+    "settling": (0.002, 0),
+    "adc_bits": (16, 0),
+}
+_Side = Annotated[int, Field(ge=1, le=8192)]
+
+
+class SimulatedCameraTable(DeviceTable):
+    """A DMD and a photodiode. A flaw that is left out is that of a decent bench, or absent with `ideal`."""
+
+    instrument: ClassVar[Literal["camera", "mri"]] = "camera"
+
+    kind: Literal["simulated-camera"] = "simulated-camera"
+    scene: SceneName = "camera"
+    """An image file or `.npy` array, relative to the config file, or a built-in name."""
+    ideal: bool = False
+    """No noise or flaw, except those that are given explicitly."""
+    snr_db: float | None = Field(None, ge=-20, le=200)
+    """White noise in place of the bench's, this far below the RMS signal of a random ±1 pattern."""
+    mirrors: tuple[_Side, _Side] | None = None
+    """The DMD's size, [y, x]: a DLP7000's [768, 1024], or as much larger as the patterns need."""
+    binning: int | None = Field(None, ge=1)
+    """Mirrors along each side of a pattern pixel; as many as fit."""
+    contrast: float | None = Field(None, gt=1)
+    """Light from a mirror that is on, over that from one that is off; 1000."""
+    stuck_mirrors: float | None = Field(None, ge=0, le=1)
+    """The fraction of mirrors that never move; 0.0001."""
+    blur_px: float | None = Field(None, ge=0, le=32)
+    """The standard deviation of the optical blur, in pattern pixels; 0.2."""
+    photons: float | None = Field(None, ge=1)
+    """Photons detected in one exposure with all mirrors on, which sets the shot noise; 1e8."""
+    read_noise: float | None = Field(None, ge=0, le=100)
+    """RMS electronic noise of a reading, as a fraction of the all-on signal; 5e-5."""
+    dark_offset: float | None = Field(None, ge=0, le=100)
+    """The reading in the dark, as a fraction of the all-on signal; 0.02."""
+    drift: float | None = Field(None, ge=0, le=0.4)
+    """RMS variation of the lamp's power, as a fraction; 0.005."""
+    drift_time_s: float = Field(3.0, ge=1e-6)
+    """The shortest period in the lamp's drift."""
+    settling: float | None = Field(None, ge=0, le=0.4)
+    """The fraction of a reading that still comes from the exposure before; 0.002."""
+    adc_bits: int | None = Field(None, ge=0, le=32)
+    """Bits of the converter, or 0 for none; 16."""
+    adc_fill: float = Field(0.8, ge=1e-6, le=1e6)
+    """The all-on signal as a fraction of the converter's range; above 1, bright patterns saturate."""
+    pattern_rate_hz: float = Field(22_000.0, ge=1e-3)
+    """Exposures a second."""
+    realtime: bool = False
+    """Take as long as the instrument would."""
+
+    def build(self, shape: Shape, seed: int, clock: Clock = time) -> Camera:
+        from devices.camera.dmd import Dmd
+        from devices.camera.photodiode import Photodiode
+        from devices.camera.simulated import SimulatedCamera
+
+        scene = read_flat_scene(self.scene, shape)
+        truth = resample(scene, shape)
+        mirrors, binning = self._layout(shape)
+        flaws = self._flaws(truth)
+        if flaws["adc_bits"] and -truth[truth < 0].sum() > 0.01 * truth[truth > 0].sum():
+            raise InputError(
+                f"scene {self.scene} has negative values, which no light has: shift it, or set ideal = true"
+            )
+        identity = {"model": "simulated camera", "scene": Path(self.scene).name}
+        identity |= {"mirrors": f"{mirrors[0]}x{mirrors[1]}", "binning": str(binning)}
+        identity |= {name: f"{value:g}" for name, value in flaws.items() if value != _FLAWS[name][1]}
+        optics = {name: flaws.pop(name) for name in ("contrast", "stuck_mirrors", "blur_px")}
+        photodiode = Photodiode(
+            full_light=_full_light(truth),
+            adc_bits=int(flaws.pop("adc_bits")),
+            adc_fill=self.adc_fill,
+            drift_time_s=self.drift_time_s,
+            seed=seed,
+            **flaws,
+        )
+        return SimulatedCamera(
+            Dmd(scene, shape, binning=binning, seed=seed, **optics),
+            photodiode,
+            pattern_rate_hz=self.pattern_rate_hz,
+            identity=identity,
+            truth=truth,
+            clock=clock if self.realtime else None,
+        )
+
+    def _flaws(self, truth: Array) -> dict[str, float]:
+        flaws: dict[str, float] = {name: values[self.ideal] for name, values in _FLAWS.items()}
+        if self.snr_db is not None:
+            signal = math.sqrt(truth.size) * float(truth.std()) / _full_light(truth)
+            # A differential measurement holds the noise of two readings.
+            flaws |= {"photons": math.inf, "read_noise": signal * 10 ** (-self.snr_db / 20) / math.sqrt(2)}
+            flaws["adc_bits"] = 0 if self.ideal else 24  # so that rounding does not cap the SNR
+            if self.read_noise is not None or self.photons is not None:
+                raise InputError("device.snr_db replaces device.read_noise and device.photons: give one kind")
+        return flaws | self.model_dump(include=set(_FLAWS), exclude_none=True)
+
+    def _layout(self, shape: Shape) -> tuple[Shape, int]:
+        least = self.binning or 1
+        needed = (least * shape[0], least * shape[1])
+        mirrors = self.mirrors or (max(_DLP7000[0], shape[0]), max(_DLP7000[1], shape[1]))
+        if needed[0] > mirrors[0] or needed[1] > mirrors[1]:
+            raise InputError(
+                f"the patterns need {needed[0]}×{needed[1]} mirrors and the DMD has {mirrors[0]}×{mirrors[1]}: "
+                "raise device.mirrors, or lower sampling.shape or device.binning"
+            )
+        return mirrors, self.binning or min(mirrors[0] // shape[0], mirrors[1] // shape[1])
+
+
+def _full_light(truth: Array) -> float:
+    """What the detector is ranged to, so that a scene in any units uses it alike."""
+    return float(abs(truth).sum()) or 1.0
