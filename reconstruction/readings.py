@@ -1,0 +1,158 @@
+"""From a camera's raw exposures to one clean value for each pattern."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from acquisition.sampling.patterns import MatrixPatterns, Role
+from acquisition.scan.value import CameraScan
+from devices.arrays import Array
+from devices.errors import InputError
+from reconstruction.references import References, undo_settling
+from reconstruction.series import spread
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Measurements of a scene x, in the scene's units.
+
+    If `signed`, `values[i]` is <2 · mask - 1, x> for pattern `indices[i]`; otherwise it is <pattern, x>.
+    `noise` is the standard deviation of one value: 0.0 for exact data, None where the scan cannot tell.
+    """
+
+    indices: Array  # ascending, no pattern twice
+    values: Array  # float64
+    signed: bool
+    noise: float | None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass
+class _Remarks:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def clean(scan: CameraScan, frame: int = 0, channel: int = 0) -> Readings:
+    """Remove the instrument from one frame and channel: saturation, lag, dark offset, drift and gain."""
+    remarks = _Remarks()
+    readings, usable = _usable(scan, frame, channel, remarks)
+    plan, role = scan.plan, scan.plan.role
+    references = References.find(plan, usable)
+    matrix = plan.patterns.matrix if isinstance(plan.patterns, MatrixPatterns) else None
+    if (usable & (role == Role.DIFFERENCE)).any():
+        result = _average(plan.index, readings, usable & (role == Role.DIFFERENCE), matrix is None, None)
+    elif matrix is not None and (role == Role.COMPLEMENT).any() and matrix.min() < 0:
+        # The exposures are the positive and the negative part of each pattern, whose sum is not constant.
+        differences = readings[references.pattern] - readings[references.complement]
+        result = _average(plan.index[references.pattern], differences, usable[references.pattern], False, None)
+    else:
+        result = _corrected(scan, readings, scan.held[frame], usable, references, remarks)
+    noise = None if result.noise is None else result.noise / abs(scan.gain)
+    notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
+    return Readings(result.indices, result.values / scan.gain, result.signed, noise, notes, warnings)
+
+
+def _usable(scan: CameraScan, frame: int, channel: int, remarks: _Remarks) -> tuple[Array, Array]:
+    """The readings, 0 where not held, and which of them can be trusted."""
+    held = scan.held[frame]
+    readings = np.where(held, scan.readings[frame, :, channel], 0).astype(float, copy=False)
+    if not (held & (scan.plan.index >= 0)).any():
+        raise InputError("the scan holds no measurements yet: acquire or resume it first")
+    if len(bad := np.flatnonzero(~np.isfinite(readings))):
+        raise InputError(
+            f"{len(bad):,} of the readings are NaN or infinite, first reading {bad[0] + 1}: mend the recording"
+        )
+    if not readings.any() and not scan.readings[scan.held].any():  # one dark channel or frame is no mistake
+        raise InputError("every reading is zero: check the light and the detector's connection")
+    if not math.isfinite(scan.gain) or scan.gain == 0:
+        raise InputError(f"the scan's gain is {scan.gain}: give the reading that one lit pixel adds, or 1")
+    if scan.saturation is None:
+        return readings, held
+    usable = held & (readings < scan.saturation)
+    if saturated := int(held.sum() - usable.sum()):
+        remarks.warnings.append(
+            f"left out {saturated:,} saturated of {held.sum():,} readings: lower the light or the detector's gain"
+        )
+    return readings, usable
+
+
+def _corrected(
+    scan: CameraScan, raw: Array, held: Array, usable: Array, references: References, remarks: _Remarks
+) -> Readings:
+    """With S the sum of a pair's readings, each reading r alone says that pattern - complement = ±(2r - S)."""
+    plan, role = scan.plan, scan.plan.role
+    readings, noise = raw, references.noise(raw)
+    if noise != 0:
+        readings, settling = undo_settling(raw, held, references)
+        if settling:
+            remarks.notes.append(f"undid detector lag: {settling:.2%} of each reading came from the one before")
+            noise = references.noise(readings)
+    sums, dark = references.levels(readings, noise)
+    if noise is not None and scan.saturation is not None and np.array_equal(raw, np.rint(raw)):
+        noise = max(noise, math.sqrt(1 / 12))  # a converter's rounding errors can cancel in the sums
+    if sums is None:
+        return _average(plan.index, readings - dark, usable & (role == Role.PATTERN), False, None)
+    whole_scene = sums - 2 * dark
+    lamp = _lamp(whole_scene, noise, remarks)
+    total = float(np.mean(whole_scene / lamp))
+    values = np.where(role == Role.COMPLEMENT, -1, 1) * (2 * readings - sums) / lamp
+    shown = usable & (plan.index >= 0)
+    result = _average(plan.index, values, shown, True, None if noise is None else 2 * noise)
+    if result.noise and len(result.values) >= 100:
+        # Where diffraction makes the sums depend on the pattern, they scatter more than the values do.
+        ceiling = 1.48 * float(np.median(np.abs(result.values)))
+        result = replace(result, noise=min(result.noise, ceiling or result.noise))
+    if isinstance(plan.patterns, MatrixPatterns):
+        return Readings(result.indices, (result.values + total) / 2, False, result.noise and result.noise / 2)
+    all_on = np.isin(result.indices, plan.index[references.all_on])
+    if all_on.any() and len(references.dark) and noise:
+        scatter = (references.sums(readings) - sums[references.pattern]) / lamp[references.pattern]
+        result.values[all_on] = _whole_scene(result.values[all_on].mean(), total, scatter, noise, remarks)
+    return result
+
+
+def _lamp(whole_scene: Array, noise: float | None, remarks: _Remarks) -> Array:
+    """The lamp's power at each exposure over its mean; 1 where the scene is too dark to follow it by."""
+    mean = whole_scene.mean()
+    if abs(mean) <= 10 * (noise or 0) or (whole_scene / mean).min() < 0.1:
+        return np.ones(len(whole_scene))
+    if (swing := np.ptp(whole_scene) / abs(mean)) >= 1e-3:
+        remarks.notes.append(f"removed {swing:.1%} of lamp drift")
+    return np.asarray(whole_scene / mean)
+
+
+def _whole_scene(all_on: float, total: float, scatter: Array, noise: float, remarks: _Remarks) -> float:
+    """Choose between the all-on pattern's value and the `total` that the references give for the same light.
+
+    The all-on reading is often the first, and the brightest, so it is the one that goes wrong. But where
+    fine patterns lose light by diffraction, the coarse ones' sums reach up to it, and then it is right.
+    `scatter` holds each pair sum less its trend.
+    """
+    excess, margin = all_on - total, 10 * noise
+    if abs(excess) <= margin or total == 0:
+        return all_on
+    disagreement = f"the all-on reading is {excess / abs(total):+.1%} off what the other readings add up to"
+    if np.count_nonzero(scatter * np.sign(excess) > max(0.7 * abs(excess), margin)) >= 3:
+        remarks.notes.append(f"{disagreement}; kept it, as the sums of some other pairs are as far off")
+        return all_on
+    remarks.warnings.append(f"{disagreement}: used their sum instead")
+    return total
+
+
+def _average(index: Array, values: Array, use: Array, signed: bool, noise: float | None) -> Readings:
+    """The mean of each pattern's values. `noise` is that of one of them; if unknown, repeats may tell it."""
+    index, values = index[use], values[use]
+    if not len(index):
+        raise InputError("no usable measurement is left: every pattern is saturated or lacks its other half")
+    counts = np.bincount(index)
+    means = np.bincount(index, values) / np.maximum(counts, 1)
+    indices = np.flatnonzero(counts)
+    if noise is None and len(index) - len(indices) >= 8:
+        repeats = counts[index][again := counts[index] > 1]
+        noise = spread((values - means[index])[again] * np.sqrt(repeats / (repeats - 1)))
+    if noise is not None:
+        noise *= math.sqrt(np.mean(1 / counts[indices]))
+    return Readings(indices, means[indices], signed, noise)

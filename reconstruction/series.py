@@ -1,0 +1,57 @@
+"""Noise and slow trends in a series of readings that ought to be constant, in spite of a few wild ones."""
+
+import math
+
+import numpy as np
+
+from devices.arrays import Array
+
+
+def spread(deviations: Array) -> float:
+    """The standard deviation of zero-mean values, leaving out those beyond about four of it."""
+    size = np.abs(deviations)
+    upper_quartile = np.partition(size, 3 * len(size) // 4)[3 * len(size) // 4]  # 1.15 σ of a Gaussian
+    kept = size[size <= 3.5 * upper_quartile] if upper_quartile else size
+    return math.sqrt(np.mean(kept**2))
+
+
+def trend(values: Array, noise: float, *, narrowest: int = 1) -> Array:
+    """A smooth copy of evenly spaced values that each hold white `noise`.
+
+    The candidates are the mean and straight lines fitted in windows of `narrowest` or more values. The one
+    with the least estimated error (Mallows' Cp) wins, so a steady series is left with almost no noise
+    while a fast drift is still followed.
+    """
+    values = _without_spikes(values)
+    best = np.full(len(values), values.mean())
+    least = np.sum((values - best) ** 2) + 2 * noise**2
+    half = narrowest // 2
+    while 2 * half < len(values):
+        smooth = _local_lines(values, half)
+        risk = np.sum((values - smooth) ** 2) + 2 * noise**2 * (len(values) / (2 * half + 1) + 1)
+        if risk < least:
+            best, least = smooth, risk
+        half = 2 * half + 1
+    return best
+
+
+def _without_spikes(values: Array) -> Array:
+    """Replace values that are far from the median of their five nearest."""
+    if len(values) < 6:
+        return values
+    a, b, c, d, e = (values[start : len(values) - 4 + start] for start in range(5))
+    low, high = np.maximum(np.minimum(a, b), np.minimum(d, e)), np.minimum(np.maximum(a, b), np.maximum(d, e))
+    median = np.pad(np.clip(c, np.minimum(low, high), np.maximum(low, high)), 2, mode="edge")
+    return np.where(np.abs(values - median) > 4 * spread(np.diff(values)), median, values)
+
+
+def _local_lines(values: Array, half: int) -> Array:
+    """A moving average over 2 · half + 1 values, continued at each end by that window's straight line."""
+    if half == 0:
+        return values
+    width, level = 2 * half + 1, values[0]
+    sums = np.concatenate([[0], np.cumsum(values - level)])
+    middle = level + (sums[width:] - sums[:-width]) / width
+    steps = np.arange(-half, half + 1.0)
+    first, last = (np.sum(steps * end) / np.sum(steps**2) for end in (values[:width], values[-width:]))
+    return np.concatenate([middle[0] + first * steps[:half], middle, middle[-1] + last * steps[-half:]])
