@@ -1,0 +1,68 @@
+"""BART's pair of files: sizes as text in NAME.hdr, and column-major complex64 values in NAME.cfl."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.formats.container import Container, on_disk, spell
+from acquisition.formats.options import ReadOptions
+from acquisition.scan.atomic import atomic_output
+from acquisition.scan.text import read_text
+from devices.arrays import Array
+from devices.errors import InputError
+
+# The axes after the three spatial ones, by BART's number. The others keep their numbers as names.
+_AXES = {3: "coil", 5: "contrast", 10: "frame", 11: "phase", 13: "slice", 14: "average"}
+_NUMBERS = {name: number for number, name in _AXES.items()} | {"echo": 5, "repetition": 10}
+_DTYPE = np.dtype("<c8")
+
+
+def read(path: Path, options: ReadOptions) -> Container:
+    header, data = path.with_suffix(".hdr"), path.with_suffix(".cfl")
+    for part in (header, data):
+        if not part.is_file():
+            raise InputError(f"{path} is half of a BART pair: put {part.name} beside it")
+    lines = [line.strip() for line in read_text(header, errors="replace").split("\n") if line.strip()]
+    folded = [line.lstrip("# ").casefold() for line in lines]
+    after = lines[folded.index("dimensions") + 1 :] if "dimensions" in folded else lines
+    words = next((line for line in after if not line.startswith("#")), "").split()
+    if not 0 < len(words) <= 32 or not all(w.isdecimal() and len(w) < 20 and int(w) for w in words):
+        raise InputError(f"{header} is not a BART header: it needs '# Dimensions', then a line of sizes")
+    shape = [*map(int, words), 1, 1, 1]
+    while len(shape) > 4 and shape[-1] == 1:
+        shape.pop()
+    variable = on_disk(data, 0, tuple(shape[::-1]), _DTYPE).transposed()
+    if data.stat().st_size != variable.size * _DTYPE.itemsize:
+        raise InputError(
+            f"{data} holds {data.stat().st_size // _DTYPE.itemsize:,} values, but {header.name} says "
+            f"{spell(shape)}: the two files are not a pair"
+        )
+    # A 2-D scan may lie on any two of the spatial axes; the first of them becomes the image's rows.
+    flat = max((axis for axis in range(3) if shape[axis] == 1), default=0)
+    spatial = ["y", "x"]
+    spatial.insert(flat, "z")
+    axes = (*spatial, *(_AXES.get(axis, f"dim{axis}") for axis in range(3, len(shape))))
+    return Container(path, "bart", {"array": variable}, axes)
+
+
+def write(
+    path: Path, blocks: Iterable[Array], shape: Sequence[int], stack: Sequence[tuple[str, int]] = ()
+) -> None:
+    """Write one block of `shape` (BART's first axes) for each entry of `stack`, which runs slowest first."""
+    sizes = [*shape, *[1] * (16 - len(shape))]
+    numbers: list[int] = []
+    for name, length in stack:
+        wanted = (_NUMBERS.get(name, 13), *range(15, 4, -1))
+        numbers.append(next(number for number in wanted if number not in numbers))
+        sizes[numbers[-1]] = length
+    with (
+        atomic_output(path.with_suffix(".hdr")) as header,
+        atomic_output(path) as draft,
+        draft.open("wb") as file,
+    ):
+        header.write_text(f"# Dimensions\n{' '.join(map(str, sizes))}\n")
+        for position, block in zip(np.ndindex(*(n for _, n in stack)), blocks, strict=True):
+            start = sum(i * int(np.prod(sizes[:axis])) for i, axis in zip(position, numbers, strict=True))
+            file.seek(start * _DTYPE.itemsize)
+            file.write(np.asarray(block, _DTYPE).tobytes("F"))

@@ -1,0 +1,99 @@
+"""Finds where the zero frequency and the image's origin lie in k-space that does not say."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from devices.arrays import Array
+
+_PATCH = 64  # samples around the centre that are enough to see where the object lies
+
+
+@dataclass(frozen=True)
+class Centring:
+    """For each k-space axis: how far to roll it, and whether to move the image by half its field of view."""
+
+    rolls: tuple[int, ...]
+    swaps: tuple[bool, ...]
+    notes: tuple[str, ...] = ()
+
+    def roll(self, array: Array) -> Array:
+        """Roll the last axes of k-space or of its mask."""
+        return np.roll(array, self.rolls, range(-len(self.rolls), 0)) if any(self.rolls) else array
+
+    def apply(self, kspace: Array) -> Array:
+        kspace = self.roll(kspace)
+        for axis, swap in enumerate(self.swaps, -len(self.swaps)):
+            if swap:
+                ramp = half_shift(kspace.shape[axis])
+                kspace = kspace * ramp.reshape(-1, *[1] * (-1 - axis))
+        return kspace
+
+
+def half_shift(n: int) -> Array:
+    """The phase ramp over centred k-space that moves pixel 0 of a plain inverse FFT back to pixel 0."""
+    return np.exp(2j * np.pi * (np.arange(n) - n // 2) * (n // 2) / n).astype(np.complex64)
+
+
+def energy_of(kspace: Array) -> Array:
+    """|k|² summed over the first axis, relative to the largest sample so that it cannot overflow."""
+    magnitude = np.abs(kspace)
+    magnitude = magnitude / (magnitude.max() or 1)
+    return np.asarray(np.einsum("c...,c...->...", magnitude, magnitude), float)
+
+
+def peak_of(profile: Array) -> int | None:
+    """Where an energy profile peaks, if most of it lies within an eighth of its length from there."""
+    n, peak = len(profile), int(profile.argmax())
+    near = np.roll(profile, n // 8 - peak)[: 2 * (n // 8) + 1]
+    return peak if n >= 8 and near.sum() > 0.6 * profile.sum() else None
+
+
+def looks_like_kspace(kspace: Array) -> bool:
+    """Whether (coil, y, x) has the one sharp peak of k-space, which a picture lacks."""
+    if not np.isfinite(kspace).all():
+        return False
+    energy = energy_of(kspace)
+    peaked = all(peak_of(energy.sum(axis)) is not None for axis in (0, 1))
+    return peaked and bool(energy.max() > min(50, energy.size / 8) * energy.mean())
+
+
+def find_centring(kspace: Array, centred: bool | None, names: str = "yx") -> Centring:
+    """How to centre (coil, y, x) k-space: as `centred` says, or else as its energy shows."""
+    shape = kspace.shape[1:]
+    if centred is not None:
+        return Centring(tuple(0 if centred else n // 2 for n in shape), (not centred,) * 2)
+    if not looks_like_kspace(kspace):
+        return Centring((0, 0), (False, False))
+    energy = energy_of(kspace)
+    rolls, corners, notes = [], [], []
+    for axis, n in enumerate(shape):
+        peak = int(energy.sum(1 - axis).argmax())
+        slack = max(2, n // 16)
+        corners.append(min(peak, n - peak) <= min(slack, n // 8))
+        rolls.append(n // 2 if corners[-1] else n // 2 - peak if abs(peak - n // 2) > 2 * slack else 0)
+        if rolls[-1]:
+            notes.append(f"k-space was not centred along {names[axis]} (it peaks at index {peak} of {n})")
+    middle, edge = _brightness(Centring(tuple(rolls), (False, False)).roll(kspace))
+    # A plain FFT has its origin in the corner of both domains; centred k-space needs far more evidence.
+    swaps = [bool(m < 2 * e if c else 10 * m < e) for c, m, e in zip(corners, middle, edge, strict=True)]
+    notes += [
+        f"the image was split across its edges along {name}"
+        for name, swap, corner in zip(names, swaps, corners, strict=True)
+        if swap and not corner
+    ]
+    advice = "shifted it; --centred takes it as it is, --uncentred as a plain FFT"
+    return Centring(tuple(rolls), tuple(swaps), (f"{', and '.join(notes)}: {advice}",) if notes else ())
+
+
+def _brightness(kspace: Array) -> tuple[list[float], list[float]]:
+    """Along y and x: the energy of a coarse image in a band through its middle, and in one along its edges."""
+    y, x = (slice(max(0, n // 2 - _PATCH // 2), n // 2 + _PATCH // 2) for n in kspace.shape[1:])
+    patch = kspace[:, y, x] / (np.abs(kspace[:, y, x]).max() or 1)
+    energy = energy_of(np.fft.ifft2(patch))  # unshifted: the middle of the image is at index 0
+    middle, edge = [], []
+    for profile in (energy.sum(1), energy.sum(0)):
+        band = np.arange(-(len(profile) // 16), len(profile) // 16 + 1)
+        middle.append(profile[band].sum())
+        edge.append(profile[band + len(profile) // 2].sum())
+    return middle, edge

@@ -1,0 +1,123 @@
+"""Files that hold named arrays and leave their meaning open: NumPy, MATLAB, BART, HDF5 and text."""
+
+import math
+import mmap
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from devices.arrays import Array
+from devices.errors import InputError, SparsescanError, suggest
+
+Index = tuple[int | slice, ...]
+ALL = slice(None)
+CHUNK_BYTES = 1 << 23  # how much of a large array is touched at a time
+DEFLATE_RATIO = 1100  # deflate cannot pack data more tightly than 1032 to 1
+MAX_READ_BYTES = 1 << 32  # the most that is read in one piece
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A numeric array that stays on disk until a part of it is asked for."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    fetch: Callable[[Index], Array]  # takes one entry for every axis
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The shape without its axes of length 1."""
+        return tuple(n for n in self.shape if n != 1)
+
+    def read(self, index: Index | None = None) -> Array:
+        index = index or (ALL,) * len(self.shape)
+        kept = [len(range(n)[i]) for n, i in zip(self.shape, index, strict=True) if isinstance(i, slice)]
+        if (size := math.prod(kept) * self.dtype.itemsize) > MAX_READ_BYTES:
+            raise InputError(
+                f"{spell(kept)} values take {size / 2**30:.1f} GiB, and at most {MAX_READ_BYTES >> 30} GiB "
+                "are read in one piece: name a slice axis with --axes, or split the file"
+            )
+        return np.asarray(self.fetch(index))
+
+    def transposed(self) -> "Variable":
+        """With the axes reversed, as a column-major array is to the bytes that store it."""
+        return Variable(self.shape[::-1], self.dtype, lambda index: self.fetch(index[::-1]).T)
+
+
+@dataclass(frozen=True, eq=False)
+class Container:
+    path: Path
+    format: str
+    variables: Mapping[str, Variable]
+    axes: tuple[str, ...] | None = None  # the axes' names, in a format that fixes them
+    column_names: tuple[str, ...] = ()  # a text table's header row
+    notes: tuple[str, ...] = ()
+
+    def named(self, name: str) -> Variable:
+        if name not in self.variables:
+            raise InputError(f"{self.path} has no numeric variable '{name}': {suggest(name, self.variables)}")
+        return self.variables[name]
+
+    def listing(self, names: list[str] | None = None) -> str:
+        """Variables with their sizes, for a message."""
+        names = list(self.variables) if names is None else names
+        shown = ", ".join(f"{name} ({spell(self.variables[name].shape)})" for name in names[:12])
+        return shown + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+
+def spell(shape: tuple[int, ...] | list[int]) -> str:
+    return "×".join(map(str, shape)) or "1"
+
+
+def in_memory(array: Array) -> Variable:
+    return Variable(array.shape, array.dtype, lambda index: array[index])
+
+
+def on_disk(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Variable:
+    """A row-major array that starts `offset` bytes into a file."""
+    check_claim(path, shape, dtype.itemsize, path.stat().st_size - offset)
+
+    def fetch(index: Index) -> Array:
+        with damage_reported(path, "array"), path.open("rb") as file:
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            view = np.frombuffer(mapped, dtype, math.prod(shape), offset).reshape(shape)[index]
+        if not view.ndim:
+            return np.array(view)
+        # Mapped pages count as memory in use, and a slice may be spread over the whole file.
+        copy, step = np.empty(view.shape, dtype), max(1, CHUNK_BYTES // max(1, view.strides[0]))
+        for start in range(0, len(view), step):
+            copy[start : start + step] = view[start : start + step]
+            if hasattr(mmap, "MADV_DONTNEED"):
+                mapped.madvise(mmap.MADV_DONTNEED)
+        return copy
+
+    return Variable(shape, dtype, fetch)
+
+
+def check_claim(path: Path, shape: tuple[int, ...], itemsize: int, available: int) -> None:
+    """Refuse, before anything is allocated, a header that promises more bytes than are `available`."""
+    if min(shape, default=0) < 0 or math.prod(shape) * itemsize > available:
+        raise InputError(
+            f"{path} is cut short or damaged: its header claims {spell(shape)} values "
+            f"({math.prod(shape) * itemsize:,} bytes), more than the file holds; copy or export it again"
+        )
+
+
+@contextmanager
+def damage_reported(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a format's library raises on a broken file, which may be anything, into one line."""
+    try:
+        yield
+    except SparsescanError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:120] or type(error).__name__
+        raise InputError(f"{path} is a damaged or cut-short {kind} file ({cause}): copy it again") from error

@@ -1,0 +1,70 @@
+"""What a scan holds, as plain JSON values."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from acquisition.sampling.patterns import HadamardPatterns, MaskPatterns, MatrixPatterns, RandomPatterns, Role
+from acquisition.scan.value import CameraScan, GridSlice, MriScan, Scan
+
+_FAMILIES = {
+    HadamardPatterns: "hadamard",
+    RandomPatterns: "random",
+    MaskPatterns: "masks",
+    MatrixPatterns: "matrix",
+}
+
+
+def describe(scan: Scan) -> dict[str, Any]:
+    """The object that `sparsescan info --json` prints; docs/formats.md lists its keys."""
+    record = scan.record
+    return {
+        "format": record.format,
+        **(_camera(scan) if isinstance(scan, CameraScan) else _mri(scan)),
+        "measured": int(record.measured),
+        "planned": int(record.planned),
+        "complete": bool(record.complete),
+        "instrument_time_s": record.instrument_time_s,
+        "identity": dict(record.identity),
+        "counters": {name: int(count) for name, count in record.counters.items()},
+        "has_truth": record.truth is not None,
+        "notes": list(record.notes),
+        "warnings": list(record.warnings),
+        "config": json.loads(record.config) if record.config else None,
+    }
+
+
+def _camera(scan: CameraScan) -> dict[str, Any]:
+    frames, exposures, channels = scan.readings.shape
+    roles = set(np.unique(scan.plan.role).tolist())
+    return {
+        "instrument": "camera",
+        "shape": [int(n) for n in scan.shape],
+        "ratio": scan.record.measured / (frames * math.prod(scan.shape)),
+        "family": _FAMILIES[type(scan.plan.patterns)],
+        "readings": "pairs"
+        if Role.COMPLEMENT in roles
+        else "differences"
+        if Role.DIFFERENCE in roles
+        else "single",
+        "exposures": exposures,
+        "frames": frames,
+        "channels": channels,
+    }
+
+
+def _mri(scan: MriScan) -> dict[str, Any]:
+    return {
+        "instrument": "mri",
+        "shape": [int(n) for n in scan.crop or scan.shape],
+        "ratio": scan.record.measured / (len(scan.slices) * math.prod(scan.shape)),
+        "grid": [int(n) for n in scan.shape],
+        "cartesian": isinstance(scan.slices[0], GridSlice),
+        "coils": int(scan.coils),
+        "slices": len(scan.slices),
+        "stack": {name: int(length) for name, length in scan.stack},
+        "noise_samples": 0 if scan.noise is None else scan.noise.shape[1],
+        "voxel_mm": [float(size) for size in scan.voxel_mm] if scan.voxel_mm else None,
+    }

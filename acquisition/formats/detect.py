@@ -1,0 +1,107 @@
+"""Recognises a file by its content and hands it to the module for its format."""
+
+import importlib
+import re
+from pathlib import Path
+
+from acquisition.formats.container import Container, Variable
+from acquisition.formats.options import ReadOptions
+from acquisition.scan.text import encoding_of
+from acquisition.scan.value import Scan
+from devices.errors import InputError, suggest
+
+_HDF5 = rb"\x89HDF\r\n\x1a\n"
+# What a file starts with, and the module whose `read` takes it. A module is imported only for its files.
+_READERS = (
+    (rb"\x93NUMPY|PK\x03\x04|PK\x05\x06", "npy"),
+    (rb"(?:.{512}|.{1024}|.{2048})?" + _HDF5, "hdf5"),  # HDF5 may follow a user block, as in MATLAB 7.3
+    (rb"MATLAB 7\.3", "hdf5"),
+    (rb".{124}(?:\x00\x01IM|\x01\x00MI)", "matlab"),
+)
+_PICTURE = "a picture, not a recording: to scan it with a simulator, name it as the scene of a config"
+_FOREIGN = (
+    (rb"\x89PNG|\xff\xd8\xff|II\*\x00|MM\x00\*|GIF8", _PICTURE),
+    (rb".{128}DICM|.{344}n[+i]1\x00", "a finished DICOM or NIfTI image: export the scanner's raw k-space"),
+    (rb"\x1f\x8b|BZh|\xfd7zXZ", "compressed: unpack it first"),
+    (rb"\x80[\x02-\x05]", "a Python pickle, which is never loaded: save the arrays with numpy.savez"),
+    (rb"\xd0\xcf\x11\xe0", "a spreadsheet: save it as CSV"),
+    (rb"version https://git-lfs", "a Git LFS pointer, not the data: run git lfs pull"),
+    (rb".*<XProtocol>", "Siemens raw data: convert it with siemens_to_ismrmrd"),
+)
+
+
+def load(path: Path, options: ReadOptions) -> Container | Scan:
+    """A scan from a format that describes itself, or else the file's arrays."""
+    if not path.exists() and (pair := path.with_name(f"{path.name}.cfl")).exists():
+        path = pair  # BART's own tools leave the ending out
+    try:
+        with path.open("rb") as file:
+            head = file.read(16384)
+    except FileNotFoundError:
+        nearby = [other.name for other in path.parent.glob("*")] if path.parent.is_dir() else []
+        hint = suggest(path.name, nearby)
+        raise InputError(
+            f"{path} does not exist: {hint if hint.endswith('?') else 'check the path'}"
+        ) from None
+    except OSError as error:
+        cause = "is a folder: name a file in it" if path.is_dir() else f"cannot be read: {error.strerror}"
+        raise InputError(f"{path} {cause}") from None
+    module = importlib.import_module(f"{__package__}.{_module_for(path, head)}")
+    loaded: Container | Scan = module.read(path, options)
+    return loaded
+
+
+def _module_for(path: Path, head: bytes) -> str:
+    if not head:
+        raise InputError(f"{path} is empty: copy or export it again")
+    for start, module in _READERS:
+        if re.match(start, head, re.DOTALL):
+            return module
+    if path.suffix in (".cfl", ".hdr"):  # bare numbers, with nothing to recognise
+        return "bart"
+    for start, what in _FOREIGN:
+        if re.match(start, head, re.DOTALL):
+            raise InputError(f"{path} is {what}")
+    if path.suffix == ".toml":
+        raise InputError(f"{path} is a config, not a recording: record it first with sparsescan acquire")
+    if not re.search(r"[\x00-\x08\x0e-\x19]", head.decode(encoding_of(head), "replace").rstrip("\0")):
+        return "table"
+    raise InputError(
+        f"{path} is damaged or in no known format: give a sparsescan scan, or an ISMRMRD, fastMRI, BART, "
+        "MATLAB, NumPy, HDF5 or text file"
+    )
+
+
+def companion(container: Container, name: str, flag: str, options: ReadOptions) -> tuple[Variable, Container]:
+    """The array that `flag` names, and its file: a variable of `container`, FILE or FILE:VARIABLE."""
+    if name in container.variables:
+        return container.variables[name], container
+    path, variable = companion_path(name)
+    if not path.exists() and not path.suffix and not Path(f"{path}.cfl").exists():
+        hint = suggest(name, container.variables) if len(container.variables) > 1 else "check the path"
+        raise InputError(f"{flag} {name} is neither a file nor a variable of {container.path}: {hint}")
+    other = load(path, ReadOptions(decimal=options.decimal))
+    if not isinstance(other, Container):
+        raise InputError(f"{flag} {name} is a whole scan: give a plain array (NumPy, MATLAB, BART or HDF5)")
+    arrays = [key for key, value in other.variables.items() if value.size > 1]
+    if not variable and flag[2:] in arrays:
+        variable = flag[2:]
+    if not variable and len(arrays) != 1:
+        raise InputError(f"{path} holds {other.listing() or 'no arrays'}: pass {flag} {path}:VARIABLE")
+    return other.named(variable or arrays[0]), other
+
+
+def companion_path(name: str) -> tuple[Path, str]:
+    """Split FILE[:VARIABLE]. A path may hold colons of its own."""
+    file, colon, variable = name.rpartition(":")
+    if colon and not Path(name).exists() and Path(file).is_file():
+        return Path(file), variable
+    return Path(name), ""
+
+
+def source_files(path: Path, options: ReadOptions) -> list[Path]:
+    """Every file that reading `path` may open, so that no output replaces one of them."""
+    names = (options.mask, options.trajectory, options.patterns)
+    paths = [path, *(companion_path(name)[0] for name in names if name)]
+    stems = [p.with_suffix("") if p.suffix in (".cfl", ".hdr") else p for p in paths]
+    return paths + [Path(f"{stem}{ending}") for stem in stems for ending in (".cfl", ".hdr")]

@@ -1,0 +1,62 @@
+"""Cartesian k-space: which samples were measured, and readout oversampling."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from acquisition.scan.value import LazySlices, Slice
+from devices.arrays import Array
+from devices.errors import InputError
+
+ALL_ZERO = "k-space is zero everywhere: check the export, the variable and the mask"
+
+
+def measured_mask(kspace: Array) -> Array:
+    """Where (coil, y, x) k-space, zero where nothing was measured, was measured.
+
+    Whole numbers from a converter hold true zeros too. A true zero is about a quarter as likely as a
+    sample of the least magnitude (±1, ±i), so holes in the measured rows and columns count as measured
+    when they are no more common than those; the holes of a sampling pattern far outnumber them.
+    """
+    mask = np.asarray((kspace != 0).any(0))
+    lines = mask.any(1)[:, None] & mask.any(0)
+    holes = np.count_nonzero(lines) - np.count_nonzero(mask)
+    if 0 < holes < np.count_nonzero(mask):
+        largest = np.abs(kspace).max(0)
+        values = largest[largest > 1e-9 * largest.max()]  # below that lies rounding, not signal
+        least = np.count_nonzero(values <= 1.001 * values.min())
+        if least > 1 and holes <= least:
+            return np.asarray(lines)
+    return mask
+
+
+def centred_fft(array: Array, axis: int, *, inverse: bool = False) -> Array:
+    """The orthonormal transform with both origins at index n // 2."""
+    transform = np.fft.ifft if inverse else np.fft.fft
+    return np.fft.fftshift(transform(np.fft.ifftshift(array, axis), axis=axis, norm="ortho"), axis)
+
+
+def middle(length: int, kept: int) -> slice:
+    """The `kept` indices around length // 2, which becomes kept // 2."""
+    return slice(length // 2 - kept // 2, length // 2 - kept // 2 + kept)
+
+
+def without_oversampling(kspace: Array, axis: int, kept: int) -> Array:
+    """Narrow the field of view along a fully sampled axis. Pixel values and white noise keep their level."""
+    image = np.moveaxis(centred_fft(kspace, axis, inverse=True), axis, 0)
+    return centred_fft(np.moveaxis(image[middle(len(image), kept)], 0, axis), axis)
+
+
+def slices_of(stack: Sequence[tuple[str, int]], load: Callable[[int], Slice]) -> Sequence[Slice]:
+    """A lone slice is read at once, which frees its file; a stack is read as it is used."""
+    return LazySlices(math.prod(n for _, n in stack), load) if stack else (load(0),)
+
+
+def empty_slice_warnings(counts: Sequence[int]) -> list[str]:
+    """Given each slice's number of samples, a warning about those that have none."""
+    empty = [str(number) for number, count in enumerate(counts) if not count]
+    if len(empty) == len(counts):
+        raise InputError(ALL_ZERO)
+    listed = ", ".join(empty[:8]) + ", …" * (len(empty) > 8)
+    return [f"{len(empty)} of {len(counts)} slices hold no data and stay black: {listed}"] if empty else []

@@ -1,0 +1,66 @@
+"""MATLAB files up to version 7, which SciPy reads and writes. Version 7.3 is HDF5: see hdf5.py."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import io, sparse
+
+from acquisition.formats.container import (
+    DEFLATE_RATIO,
+    Container,
+    Variable,
+    check_claim,
+    damage_reported,
+    in_memory,
+)
+from acquisition.formats.options import ReadOptions
+from acquisition.scan.atomic import atomic_output
+from devices.errors import InputError
+
+_MOST_ELEMENTS = 64  # of a cell or struct array; beyond that it is a table of something else
+
+
+def read(path: Path, options: ReadOptions) -> Container:
+    with damage_reported(path, "MATLAB"), path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about objects and function handles, which are not needed
+        try:
+            listed = io.whosmat(file)
+        except TypeError:  # SciPy cannot list a file that holds a MATLAB object, though it can load it
+            listed = []
+        for _, shape, kind in listed:
+            if kind != "sparse":
+                check_claim(path, shape, 1, DEFLATE_RATIO * path.stat().st_size)
+        loaded = io.loadmat(file)
+    named = [(name, value) for name, value in loaded.items() if not name.startswith("__") and name != "None"]
+    return Container(path, "matlab", dict(pair for item in named for pair in _flatten(*item)))
+
+
+def _flatten(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
+    """The numeric arrays inside a value, named as MATLAB would index them: `scan.data`, `runs{2}`."""
+    if sparse.issparse(value):
+        yield name, Variable(value.shape, value.dtype, lambda index: _dense_part(value, index))
+    elif not isinstance(value, np.ndarray) or value.size == 0:
+        return
+    elif value.dtype.kind in "biufc":
+        yield name, in_memory(value)
+    elif value.size <= _MOST_ELEMENTS:
+        for number, element in enumerate(value.ravel("F"), 1):
+            for field in value.dtype.names or ():
+                yield from _flatten(f"{name}{f'({number})' * (value.size > 1)}.{field}", element[field])
+            if value.dtype.kind == "O":
+                yield from _flatten(f"{name}{{{number}}}", element)
+
+
+def _dense_part(matrix: Any, index: tuple[int | slice, ...]) -> Any:
+    part = matrix[tuple(i if isinstance(i, slice) else slice(i, i + 1) for i in index)].toarray()
+    return part[tuple(slice(None) if isinstance(i, slice) else 0 for i in index)]
+
+
+def write(path: Path, variables: Mapping[str, Any]) -> None:
+    if any(getattr(value, "nbytes", 0) >= 2**31 for value in variables.values()):
+        raise InputError(f"{path}: a MATLAB variable holds at most 2 GiB; write .npz, .npy or .h5 instead")
+    with atomic_output(path) as draft, draft.open("wb") as file:
+        io.savemat(file, variables, oned_as="column")

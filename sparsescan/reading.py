@@ -1,0 +1,78 @@
+"""The flags that say how to read a recording, declared once for every command that takes one."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from acquisition.formats.options import CHOICES, ReadOptions, flag
+from devices.errors import InputError
+
+_ARRAY = "a variable of the file, another FILE, or FILE:VARIABLE"
+# A field of ReadOptions: the type on the command line, the value's name in the help, and the help.
+_FLAGS: dict[str, tuple[type, str, str]] = {
+    "variable": (str, "NAME", "The array to read, in a file that holds several."),
+    "axes": (str, "NAMES", "The array's axes in order, such as slice,coil,y,x or pattern,channel."),
+    "shape": (str, "YxX", "The image's rows and columns, such as 64x64."),
+    "mask": (str, "ARRAY", f"MRI: the samples to use; {_ARRAY}."),
+    "centred": (bool, "", "MRI: the zero frequency is in the middle, or at index 0. [default: detect]"),
+    "trajectory": (str, "ARRAY", f"MRI: the samples' positions; {_ARRAY}."),
+    "trajectory_units": (str, "UNITS", "MRI: the positions' units."),
+    "plan": (str, "CONFIG", "Single-pixel log: the config that describes its patterns."),
+    "patterns": (str, "ARRAY", f"Single-pixel log: your own pattern stack or matrix; {_ARRAY}."),
+    "family": (str, "NAME", "Single-pixel log: the family of its patterns."),
+    "order": (str, "NAME", "Single-pixel log: the Hadamard order, or auto to try them all."),
+    "pattern_seed": (int, "N", "Single-pixel log: the seed of a random family or order. [default: 0]"),
+    "readings": (str, "KIND", "Single-pixel log: what was stored for each pattern."),
+    "columns": (str, "LIST", "Single-pixel log: the columns with readings, by name or number from 1."),
+    "decimal": (str, "MARK", "Text log: the decimal mark."),
+}
+
+
+def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's parameter `reading: ReadOptions` by the flags that fill it."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        values = {name: arguments.pop(f"reading_{name}") for name in _FLAGS}
+        command(**arguments, reading=_options(values))
+
+    signature = inspect.signature(command, eval_str=True)
+    parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "reading"]
+    for name, (kind, metavar, text) in _FLAGS.items():
+        option = typer.Option(
+            "--centred/--uncentred" if kind is bool else flag(name),
+            metavar=metavar or None,
+            help=f"{text[:-1]}: {', '.join(CHOICES[name])}." if name in CHOICES else text,
+            show_default=False,
+        )
+        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+        parameters.append(
+            inspect.Parameter(
+                f"reading_{name}", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+            )
+        )
+    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _options(values: dict[str, Any]) -> ReadOptions:
+    for name in (*CHOICES, "order"):
+        values[name] = values[name] and values[name].casefold()
+    if (text := values["shape"]) is not None:
+        if not (match := re.fullmatch(r"\s*(\d{1,9})\s*(?:[x×,]\s*(\d{1,9})\s*)?", text.casefold())):
+            raise InputError(f"--shape takes rows and columns, such as 64x64, not '{text}'")
+        values["shape"] = int(match[1]), int(match[2] or match[1])
+    if (name := values["plan"]) is not None:
+        from acquisition.config import load_config
+        from acquisition.sampling.patterns import CameraPlan
+
+        values["plan"] = load_config(Path(name) if Path(name).exists() else name).plan()
+        if not isinstance(values["plan"], CameraPlan):
+            raise InputError(f"--config {name} describes an MRI scan: it is only for single-pixel logs")
+    return ReadOptions(**values)
