@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from acquisition.scan.lock import refuse_if_recording
 from devices.errors import InputError, StorageError
 
 
@@ -17,6 +18,7 @@ def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
         return
     if any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError(f"{path} is also an input: choose another output path")
+    refuse_if_recording(path)
     if not force:
         raise InputError(f"{path} exists: choose another path, or pass --force to replace it")
 
@@ -31,6 +33,7 @@ def atomic_output(path: Path) -> Iterator[Path]:
             yield draft
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
+            refuse_if_recording(path)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

@@ -57,7 +57,7 @@ def busy(path: Path) -> InputError:
 
 def open_locked(path: Path, mode: str = "r+") -> io.FileIO:
     """Open an existing file. Until it is closed, no other writer can; mode "r" only keeps writers out."""
-    for _ in range(3):  # `refuse_if_recording` in another process holds the lock for an instant
+    for _ in range(5):  # `is_being_written` in another process holds the lock for an instant
         file = io.FileIO(path, mode)
         if not _is_refused(file) and os.path.samestat(os.fstat(file.fileno()), path.stat()):
             _held.add(file)
@@ -67,8 +67,15 @@ def open_locked(path: Path, mode: str = "r+") -> io.FileIO:
     raise busy(path)
 
 
+def is_being_written(path: str | os.PathLike[str]) -> bool:
+    """Whether an acquisition holds this file now."""
+    if Path(path).is_file():
+        with suppress(OSError), io.FileIO(path) as file:
+            return _is_refused(file)
+    return False
+
+
 def refuse_if_recording(path: Path) -> None:
-    """Raise InputError if an acquisition is writing to `path`. Call it before replacing any file."""
-    if path.is_file():
-        with suppress(OSError):
-            open_locked(path, "r").close()
+    """Call this before replacing any file."""
+    if is_being_written(path):
+        raise busy(path)

@@ -1,0 +1,154 @@
+"""The part of a scan file that is written once: the plan, and where the scan came from."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from acquisition.sampling.patterns import (
+    CameraPlan,
+    HadamardPatterns,
+    MaskPatterns,
+    MatrixPatterns,
+    Patterns,
+    RandomPatterns,
+    Role,
+)
+from acquisition.sampling.readouts import ReadoutPlan
+from acquisition.scan import limits
+from acquisition.scan.container import ChecksumError, get, get_json, put, put_json, set_attributes, text
+from acquisition.scan.layout import Header
+from acquisition.scan.value import Record
+from devices.arrays import Array, Shape
+from devices.errors import InputError
+
+_ORIGIN = ("format", "measured", "planned", "counters", "instrument_time_s", "notes", "warnings")
+
+
+def write_record(file: h5py.File, record: Record, *, converted: bool) -> None:
+    if record.config is not None:
+        put(file, "config", np.array(record.config.encode()))
+    put_json(file, "identity", dict(record.identity))
+    put(file, "truth", record.truth, pack=True)
+    if converted:
+        origin = {name: getattr(record, name) for name in _ORIGIN} | {"counters": dict(record.counters)}
+        put_json(file, "origin", origin)
+
+
+def read_record(file: h5py.File, path: Path) -> Record:
+    """The counts are those of the original for a converted scan, and else 0."""
+    origin = get_json(file, "origin", path) or {}
+    record = Record(
+        int(origin.get("measured", 0)),
+        int(origin.get("planned", 0)),
+        "sparsescan",
+        get(file, "config", path).item().decode() if "config" in file else None,
+        dict(get_json(file, "identity", path)),
+        dict(origin.get("counters", {})),
+        origin.get("instrument_time_s"),
+        tuple(origin.get("notes", ())),
+        tuple(origin.get("warnings", ())),
+    )
+    try:
+        return replace(record, truth=get(file, "truth", path) if "truth" in file else None)
+    except ChecksumError:
+        warning = "the simulator's scene (/truth) is damaged and was left out; only scoring needs it"
+        return replace(record, warnings=(*record.warnings, warning))
+
+
+def read_shape(file: h5py.File, path: Path) -> Shape:
+    height, width = map(int, file.attrs["shape"])
+    limits.check_shape((height, width), path)
+    return height, width
+
+
+def read_noise(file: h5py.File, path: Path, coils: int) -> Array | None:
+    return get(file, "noise", path, coils, None) if "noise" in file else None
+
+
+def write_header(file: h5py.File, header: Header, *, converted: bool = False) -> None:
+    set_attributes(file, shape=header.shape, frames=header.frames, channels=header.channels)
+    write_record(file, header.record, converted=converted)
+    put_json(file, "inputs", dict(header.inputs) or None)
+    plan, group = header.plan, file.create_group("plan")
+    if isinstance(plan, ReadoutPlan):
+        set_attributes(group, cartesian=np.uint8(plan.cartesian), slices=plan.slices)
+        put(group, "positions", plan.positions, "f4", pack=True)
+        put(file, "noise", header.noise, "c8")
+        return
+    saturation = None if header.saturation is None else float(header.saturation)
+    set_attributes(file, gain=float(header.gain), saturation=saturation)
+    put(group, "index", plan.index, "i4", pack=True)
+    put(group, "role", plan.role, "u1", pack=True)
+    set_attributes(group, count=len(plan.patterns))
+    match patterns := plan.patterns:
+        case HadamardPatterns():
+            set_attributes(group, patterns="hadamard")
+            put(group, "rows", patterns.rows, "u4", pack=True)
+            put(group, "columns", patterns.columns, "u4", pack=True)
+        case RandomPatterns():
+            set_attributes(group, patterns="splitmix64", key=np.uint64(patterns.key))
+        case MaskPatterns():
+            set_attributes(group, patterns="masks")
+            put(group, "bits", patterns.bits, "u1")
+        case MatrixPatterns():
+            set_attributes(group, patterns="matrix")
+            put(group, "matrix", patterns.matrix)
+
+
+def read_header(file: h5py.File, path: Path) -> Header:
+    kind, shape, channels = text(file, "kind"), read_shape(file, path), int(file.attrs["channels"])
+    if kind not in ("camera", "mri"):
+        raise InputError(f"{path} holds a scan of the unknown kind {kind!r}: upgrade sparsescan")
+    header = Header(
+        (_camera_plan if kind == "camera" else _readout_plan)(file["plan"], shape, path),
+        int(file.attrs["frames"]),
+        channels,
+        read_record(file, path),
+        float(file.attrs.get("gain", 1)),
+        float(file.attrs["saturation"]) if "saturation" in file.attrs else None,
+        read_noise(file, path, channels),
+        get_json(file, "inputs", path) or {},
+    )
+    header.check_limits(path)
+    if header.rows < 1 or (file["readings"].shape, file["readings"].dtype) != ((header.rows,), header.dtype):
+        raise ChecksumError("/readings does not match the plan")
+    return header
+
+
+def _readout_plan(group: h5py.Group, shape: Shape, path: Path) -> ReadoutPlan:
+    limits.check_measurements(group["positions"].size // 2, path)
+    positions, cartesian = get(group, "positions", path, None, None, 2), bool(group.attrs["cartesian"])
+    indices = positions + np.array(shape, np.float32) // 2
+    if cartesian and not ((indices >= 0) & (indices <= np.array(shape) - 1)).all():
+        raise ChecksumError("/plan/positions leaves the grid")
+    return ReadoutPlan(shape, positions, cartesian, int(group.attrs["slices"]))
+
+
+def _camera_plan(group: h5py.Group, shape: Shape, path: Path) -> CameraPlan:
+    limits.check_measurements(max(group["index"].size, int(group.attrs["count"])), path)
+    patterns, index = _patterns(group, shape, path), get(group, "index", path, None)
+    role = get(group, "role", path, len(index))
+    if index.min() < -1 or index.max() >= len(patterns) or role.max() > max(Role):
+        raise ChecksumError("/plan names patterns that it does not hold")
+    return CameraPlan(patterns, index, role)
+
+
+def _patterns(group: h5py.Group, shape: Shape, path: Path) -> Patterns:
+    family, count, pixels = text(group, "patterns"), int(group.attrs["count"]), shape[0] * shape[1]
+    if family == "hadamard":
+        hadamard = HadamardPatterns(
+            shape, get(group, "rows", path, count), get(group, "columns", path, pixels)
+        )
+        limits.check_measurements(hadamard.size, path)
+        return hadamard
+    if family == "matrix":
+        limits.check_patterns(count, shape, path, bits=8 * group["matrix"].dtype.itemsize)
+        return MatrixPatterns(shape, get(group, "matrix", path, count, pixels))
+    limits.check_patterns(count, shape, path)
+    if family == "masks":
+        return MaskPatterns(shape, get(group, "bits", path, count, -(-pixels // 8)))
+    if family == "splitmix64":
+        return RandomPatterns(shape, count, int(group.attrs["key"]))
+    raise InputError(f"{path} uses the unknown pattern family {family!r}: upgrade sparsescan")
