@@ -1,0 +1,93 @@
+"""From a file to an image and its figures: the one path that the command, batches and the service share."""
+
+import json
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from acquisition.formats.options import ReadOptions
+from devices.errors import InputError
+from reconstruction.settings import Settings
+
+if TYPE_CHECKING:
+    from acquisition.scan.value import Scan
+    from reconstruction.result import Callback, Result
+
+Figures = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    """Everything that decides an image."""
+
+    path: Path
+    settings: Settings = field(default_factory=Settings)
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    validate: bool = False
+
+    def open(self) -> "Scan":
+        if self.reading.order == "auto":
+            from reconstruction.orders import open_trying_orders
+
+            return open_trying_orders(self.path, self.reading)
+        from acquisition.formats.read import open_scan
+
+        return open_scan(self.path, self.reading)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`figures` is what `--json` prints and what a job reports; docs/batches.md lists its keys."""
+
+    scan: "Scan"
+    result: "Result"
+    figures: Figures
+
+    def save(self, path: Path) -> None:
+        from acquisition.formats.images import save_image
+
+        save_image(path, self.result.image, voxel_mm=self.result.voxel_mm, metadata=self.figures)
+
+
+def perform(
+    task: Task,
+    *,
+    progress: "Callback | None" = None,
+    executor: Executor | None = None,
+    threads: int | None = None,
+) -> Outcome:
+    """The image depends on neither `executor` nor `threads`."""
+    scan = task.open()
+    from reconstruction.pipeline import reconstruct  # only now, so that a bad file is refused at once
+
+    try:
+        result = reconstruct(scan, task.settings, progress=progress, executor=executor, threads=threads)
+        extra = {}
+        if task.validate and not result.cancelled:
+            from reconstruction.validation import validate
+
+            validation = validate(scan, task.settings)
+            extra["validation"] = validation.summary() | {"text": str(validation)}
+    except InputError as error:
+        if str(task.path) in str(error):
+            raise
+        raise InputError(f"{task.path}: {error}") from error
+    return assess(scan, result, **extra)
+
+
+def assess(scan: "Scan", result: "Result", **extra: object) -> Outcome:
+    record, figures = scan.record, result.summary() | extra
+    figures |= {"measured": record.measured, "planned": record.planned, "complete": record.complete}
+    for key, remarks in (("notes", record.notes), ("warnings", record.warnings)):
+        figures[key] = list(dict.fromkeys([*remarks, *figures[key]]))
+    if record.truth is not None:
+        from reconstruction.scoring import score
+
+        try:
+            figures |= score(result.image, record.truth).summary()
+        except InputError as error:  # a black scene, say: the image is still worth having
+            figures["notes"].append(str(error))
+    # JSON has no NumPy scalars, NaN or infinity.
+    text = json.dumps(figures, default=lambda value: value.item())
+    return Outcome(scan, result, json.loads(text, parse_constant=lambda _: None))

@@ -1,0 +1,163 @@
+"""`sparsescan reconstruct`."""
+
+import os
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from acquisition.formats.options import ReadOptions
+from devices.errors import InputError
+from reconstruction.settings import PRIORS, Settings
+from sparsescan.reading import reading_flags
+from sparsescan.reporting import progress_line, remark, report_batch, report_image
+
+if TYPE_CHECKING:
+    from reconstruction.cluster import Cluster
+    from reconstruction.task import Task
+
+_APPEAR_S = 30  # how long --follow waits for an acquisition that was started at the same moment
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+@reading_flags
+def run(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings in any known format.")],
+    output: Annotated[
+        str, _option("OUT", "An image, whose ending picks the format, or a batch's folder.", "--output", "-o")
+    ],
+    prior: Annotated[str, _option("NAME", f"{', '.join(PRIORS)} (the linear inverse).")] = "wavelet",
+    wavelet: Annotated[str | None, _option("NAME", "A PyWavelets name, or identity.", "--wavelet")] = None,
+    weight: Annotated[float | None, _option("W", "The penalty's weight. [default: from the data]")] = None,
+    noise: Annotated[float | None, _option("SIGMA", "The noise of one measurement; 0 fits exactly.")] = None,
+    reweight: Annotated[int, _option("N", "Rounds of reweighted l1.")] = 0,
+    nonnegative: Annotated[
+        bool | None, typer.Option("--nonnegative/--signed", help="Forbid or allow negative pixels.")
+    ] = None,
+    phase: Annotated[bool, typer.Option("--phase", help="MRI: write the complex image.")] = False,
+    maps: Annotated[int | None, _option("N", "MRI: sets of coil maps; 2 if the object folds over.")] = None,
+    virtual_coils: Annotated[int | None, _option("N", "MRI: compress to this many coils.")] = None,
+    iterations: Annotated[int | None, _option("N", "The most iterations of one solve.")] = None,
+    tolerance: Annotated[float | None, _option("T", "Stop when the image changes by less than this.")] = None,
+    validate: Annotated[
+        bool, typer.Option("--validate", help="Estimate the error from held-out measurements.")
+    ] = False,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Update OUT while FILE is being acquired.")
+    ] = False,
+    ending: Annotated[str | None, _option("ENDING", "Batch: the format. [default: npy]", "--format")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Cores to use; on a cluster, files sent at once.")
+    ] = None,
+    scheduler: Annotated[str | None, _option("ADDRESS", "Solve on this dask.distributed cluster.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace existing images.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Recover the image of a recording, or of many."""
+    from reconstruction.task import Task
+
+    settings = Settings(
+        prior=prior.casefold(),
+        wavelet=wavelet,
+        weight=weight,
+        noise=noise,
+        reweight=reweight,
+        nonnegative=nonnegative,
+        phase=phase,
+        maps=maps,
+        virtual_coils=virtual_coils,
+        iterations=iterations,
+        tolerance=tolerance,
+    )
+    target = Path(output)
+    if not output:
+        raise InputError("-o is empty: name an image, such as image.png, or a folder")
+    if len(files) > 1 or output.endswith(("/", os.sep)) or target.is_dir() or not target.suffix:
+        from reconstruction.batch import distinct, run_batch
+
+        files, ending = distinct(files), _check_batch(output, ending or "npy", follow)
+        tasks = [Task(file, settings, reading, validate) for file in files]
+        with ExitStack() as stack:
+            cluster = _connect(scheduler, stack)
+            entries = run_batch(tasks, target, ending, force=force, workers=workers, cluster=cluster)
+            raise typer.Exit(report_batch(stack.enter_context(closing(entries)), files, as_json=as_json))
+    if ending:
+        raise InputError(f"--format is for a batch's folder: the ending of {target} picks its format")
+    _one(Task(files[0], settings, reading, validate), target, scheduler, workers, follow, force, as_json)
+
+
+def _one(
+    task: "Task",
+    output: Path,
+    scheduler: str | None,
+    threads: int | None,
+    follow: bool,
+    force: bool,
+    as_json: bool,
+) -> None:
+    from acquisition.formats.detect import source_files
+    from acquisition.formats.images import check_image_path
+    from acquisition.scan.atomic import check_output
+    from reconstruction.task import perform
+
+    check_image_path(output)
+    check_output(output, force=force, inputs=source_files(task.path, task.reading))
+    with ExitStack() as stack:
+        cluster = _connect(scheduler, stack)
+        if follow:
+            from reconstruction.follow import previews
+
+            _await_file(task.path)
+            for preview in previews(task):
+                preview.save(output)
+                report_image(task.path, output, preview.figures, as_json=as_json, final=False)
+        executor = stack.enter_context(cluster.executor()) if cluster else None
+        outcome = perform(
+            task, progress=stack.enter_context(progress_line()), executor=executor, threads=threads
+        )
+    outcome.save(output)
+    report_image(task.path, output, outcome.figures, as_json=as_json, final=True)
+
+
+def _check_batch(output: str, ending: str, follow: bool) -> str:
+    """Refuse what cannot be a batch, and return the ending of its images."""
+    from acquisition.formats.images import check_image_path
+
+    if follow:
+        raise InputError("--follow takes one scan and one image, such as -o image.png, not a folder")
+    if Path(output).is_file():
+        raise InputError(f"{output} is a file: name a folder for the images")
+    if not Path(output).is_dir() and not output.endswith(("/", os.sep)):
+        try:
+            meant = check_image_path(output)
+        except InputError:
+            pass
+        else:
+            raise InputError(f"several files cannot go into {output}: give -o FOLDER --format {meant[1:]}")
+    return check_image_path(f"--format FILE.{ending.lstrip('.')}")
+
+
+def _connect(scheduler: str | None, stack: ExitStack) -> "Cluster | None":
+    if scheduler is None:
+        return None
+    from reconstruction.cluster import Cluster
+
+    cluster = stack.enter_context(closing(Cluster(scheduler)))
+    if not cluster.threads():
+        remark(f"waiting for workers: start some with 'dask worker {scheduler}'")
+    return cluster
+
+
+def _await_file(path: Path) -> None:
+    if not path.exists():
+        remark(f"waiting up to {_APPEAR_S} s for {path} to appear")
+    deadline = time.monotonic() + _APPEAR_S
+    while not path.exists() and time.monotonic() < deadline:
+        time.sleep(0.05)
