@@ -14,10 +14,10 @@ class Clock(Protocol):
 
 
 class Pacer:
-    """Without a clock, time is only virtual and nothing waits."""
+    """Without a clock, time is only virtual and nothing waits. `speed` shortens every wait."""
 
-    def __init__(self, clock: Clock | None) -> None:
-        self._clock = clock
+    def __init__(self, clock: Clock | None, speed: float = 1.0) -> None:
+        self._clock, self._speed = clock, speed
         self._due_s: float | None = None
 
     def spend(self, duration_s: float) -> None:
@@ -26,6 +26,6 @@ class Pacer:
             return
         now_s = self._clock.monotonic()
         start_s = now_s if self._due_s is None else max(self._due_s, now_s - _CATCH_UP_S)
-        self._due_s = start_s + duration_s
+        self._due_s = start_s + duration_s / self._speed
         if self._due_s > now_s:
             self._clock.sleep(self._due_s - now_s)

@@ -15,6 +15,7 @@ from devices.tables import config_folder
 BUILT_IN = (
     "astronaut", "brick", "camera", "checkerboard", "chelsea", "coffee", "coins", "moon", "phantom", "text",
 )  # fmt: skip
+_RECORDINGS = (".cfl", ".hdr", ".h5", ".hdf5", ".mrd", ".mat", ".npz")
 
 
 def _resolve(scene: object, info: ValidationInfo) -> object:
@@ -26,6 +27,20 @@ def _resolve(scene: object, info: ValidationInfo) -> object:
 
 
 SceneName = Annotated[str, BeforeValidator(_resolve)]  # a built-in name, or else an absolute path
+
+
+def holds_kspace(scene: str) -> bool:
+    """Whether this names a recording: a complex array of three or more axes, or an MRI file format."""
+    path = Path(scene)
+    if scene in BUILT_IN or not path.is_file():
+        return False
+    if path.suffix.casefold() in _RECORDINGS:
+        return True
+    try:
+        array = np.lib.format.open_memmap(path, "r")
+    except (OSError, ValueError, EOFError):  # no array file; `read_scene` will say what is wrong with it
+        return False
+    return bool(array.dtype.kind == "c" and array.ndim > 2)
 
 
 def load_scene(scene: str | Path, shape: Shape) -> Array:

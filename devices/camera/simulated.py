@@ -8,13 +8,13 @@ import numpy as np
 from devices.arrays import Array
 from devices.camera.dmd import Dmd
 from devices.camera.photodiode import Photodiode
-from devices.clock import Clock, Pacer
+from devices.clock import Pacer
 from devices.errors import DeviceError
 from devices.protocols import Bitmaps, DeviceInfo
 
 
 class SimulatedCamera:
-    """A `Camera`. Exposure n ends at (n + 1) / `pattern_rate_hz`; with a `clock`, in real time as well."""
+    """A `Camera`. Exposure n ends at (n + 1) / `pattern_rate_hz`."""
 
     def __init__(
         self,
@@ -24,11 +24,11 @@ class SimulatedCamera:
         pattern_rate_hz: float,
         identity: Mapping[str, str],
         truth: Array,
-        clock: Clock | None = None,
+        pacer: Pacer,
     ) -> None:
         self._dmd, self._photodiode, self._rate_hz = dmd, photodiode, pattern_rate_hz
         self._info = DeviceInfo(identity, photodiode.gain * dmd.throughput, photodiode.saturation, truth)
-        self._pacer = Pacer(clock)
+        self._pacer = pacer
         self._open = False
         # The light before each exposure of the last block and after it, so that a retry reads the same.
         self._recent_first, self._recent = 0, np.zeros(1)

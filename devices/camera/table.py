@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from devices.arrays import Array, Shape
-from devices.clock import Clock
+from devices.clock import Clock, Pacer
 from devices.errors import InputError
 from devices.protocols import Camera
 from devices.scenes import SceneName, read_flat_scene, resample
@@ -72,6 +72,8 @@ class SimulatedCameraTable(DeviceTable):
     """Exposures a second."""
     realtime: bool = False
     """Take as long as the instrument would."""
+    speed: float = Field(1.0, ge=1e-3)
+    """With `realtime`, run this many times faster than the instrument."""
 
     def build(self, shape: Shape, seed: int, clock: Clock = time) -> Camera:
         from devices.camera.dmd import Dmd
@@ -104,7 +106,7 @@ class SimulatedCameraTable(DeviceTable):
             pattern_rate_hz=self.pattern_rate_hz,
             identity=identity,
             truth=truth,
-            clock=clock if self.realtime else None,
+            pacer=Pacer(clock if self.realtime else None, self.speed),
         )
 
     def _flaws(self, truth: Array) -> dict[str, float]:
