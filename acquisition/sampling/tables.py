@@ -165,9 +165,13 @@ class RadialTable(MriSampling):
     """Samples / pixels. Spokes meet the Nyquist rate at 1.57."""
     angles: Literal["golden", "uniform"] = "golden"
     """Turn by the golden angle, or divide the half circle evenly."""
+    oversampling: int = Field(1, ge=1, le=4)
+    """Sample each spoke this many times more finely, on top of `ratio`; scanners use 2."""
 
     def positions(self, seed: int) -> Array:
-        return radial_positions(self.shape, self.ratio, golden=self.angles == "golden")
+        return radial_positions(
+            self.shape, self.ratio, golden=self.angles == "golden", oversampling=self.oversampling
+        )
 
 
 class SpiralTable(MriSampling):

@@ -14,12 +14,13 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _STEP = 0.9  # cycles per field of view between a spiral's samples, and between its arms at the centre
 
 
-def radial_positions(shape: Shape, ratio: float, *, golden: bool = True) -> Array:
-    """Spokes through the centre, one cycle per field of view between samples.
+def radial_positions(shape: Shape, ratio: float, *, golden: bool = True, oversampling: int = 1) -> Array:
+    """Spokes through the centre, with `oversampling` samples to a cycle per field of view.
 
-    They turn by the golden angle, 111.25°, or else divide the half circle evenly.
+    They turn by the golden angle, 111.25°, or else divide the half circle evenly. Oversampling adds no
+    spokes, and so it multiplies the number of samples.
     """
-    samples = max(shape)
+    samples = oversampling * max(shape)
     spokes = max(1, round(ratio * min(shape)))
     half_turns = np.arange(spokes) * _GOLDEN if golden else _spread(spokes)
     along = (np.arange(samples) - samples // 2) / (samples / 2)

@@ -1,0 +1,163 @@
+"""K-space off the grid, on FINUFFT. Positions and scaling are those of `Scanner.readout`."""
+
+import math
+import threading
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from devices.arrays import Array, Shape
+from devices.errors import InputError, require
+from devices.jit import kernel
+from reconstruction.operators.base import Operator
+from reconstruction.operators.fftw import fast_length, plan
+from reconstruction.threads import both
+
+_ACCURACY = 1e-6
+_DENSITY_ROUNDS = 8
+
+
+class _Nufft:
+    """Sums of exp(∓2πi k · pixel / shape) over a centred grid of `modes` pixels, or over the positions."""
+
+    def __init__(self, positions: Array, shape: Shape, modes: Shape, accuracy: float = _ACCURACY) -> None:
+        finufft = require("finufft", "mri", "radial and spiral reconstruction")
+        if positions.shape[-1:] != (2,) or not positions.size or not np.isfinite(positions).all():
+            raise InputError(f"a trajectory needs finite (..., 2) positions, not these of {positions.shape}")
+        turns = positions.reshape(-1, 2).T / np.array(shape, float)[:, None]
+        angles = 2 * np.pi * (turns - np.rint(turns))
+
+        def transform(kind: int, sign: int) -> Any:
+            # In single precision FINUFFT cannot reach this accuracy on large grids. With more threads than
+            # one, the order of the sums, and so the image, would change from run to run.
+            made = finufft.Plan(kind, tuple(map(int, modes)), eps=accuracy, isign=sign, nthreads=1)
+            made.setpts(*np.ascontiguousarray(angles))
+            return made
+
+        self._transform, self._lock = cache(transform), threading.Lock()  # a plan has one work space
+
+    def to_grid(self, samples: Array) -> Array:
+        return self._run(1, 1, samples.ravel())
+
+    def to_samples(self, grid: Array) -> Array:
+        return self._run(2, -1, grid)
+
+    def _run(self, kind: int, sign: int, values: Array) -> Array:
+        with self._lock:
+            result = self._transform(kind, sign).execute(np.ascontiguousarray(values, complex))
+        return np.asarray(result, np.complex64)
+
+
+def density_weights(positions: Array, shape: Shape) -> Array:
+    """The share of k-space that each sample stands for, in grid cells: float32, shaped like one coil's data.
+
+    This is the iteration of Pipe and Menon with the kernel sinc², which makes the point spread function as
+    sharp as the field of view allows. A sample with no neighbour within a cell weighs 1, as on a Cartesian
+    grid: gaps are left empty, not filled with amplified noise, and the weighted operator's norm is near 1.
+    """
+    nufft = _Nufft(positions, shape, (2 * shape[0], 2 * shape[1]), accuracy=1e-4)
+    down, across = ((1 - np.abs(np.arange(-side, side, dtype=np.float32)) / side) / side for side in shape)
+    weights = np.ones(positions.size // 2, np.float32)
+    for _ in range(_DENSITY_ROUNDS):
+        crowding = nufft.to_samples(nufft.to_grid(weights) * down[:, None] * across).real
+        weights /= np.maximum(crowding, weights)  # a sample counts itself, whatever the rounding
+    return weights.reshape(positions.shape[:-1])
+
+
+def grid_coils(samples: Array, positions: Array, shape: Shape, weights: Array) -> Array:
+    """Gridding: complex64 (coil, y, x) images from (coil, ...) samples and their `density_weights`."""
+    nufft, scaled = _Nufft(positions, shape, shape), weights / np.float32(math.sqrt(shape[0] * shape[1]))
+    return np.stack([nufft.to_grid(coil * scaled) for coil in samples])
+
+
+@kernel
+def _spread(maps: Array, image: Array, padded: Array) -> None:
+    """The top left corner of `padded` = Σ maps[s] · image[s], and the rest is 0."""
+    padded[:] = 0
+    for s in range(len(maps)):
+        for y in range(maps.shape[1]):
+            sensitivity, values, row = maps[s, y], image[s, y], padded[y]
+            for x in range(len(values)):
+                row[x] += sensitivity[x] * values[x]
+
+
+@kernel
+def _gather(maps: Array, padded: Array, image: Array) -> None:
+    """image[s] += conj(maps[s]) · the top left corner of `padded`."""
+    for s in range(len(maps)):
+        for y in range(maps.shape[1]):
+            sensitivity, values, row = maps[s, y], image[s, y], padded[y]
+            for x in range(len(values)):
+                values[x] += sensitivity[x].conjugate() * row[x]
+
+
+class NufftOperator(Operator):
+    """√weights times each coil's Fourier transform of Σ maps[coil, set] · image[set], at `positions`.
+
+    `positions` is (..., 2) and `weights` (...). `maps` is (coil, set, y, x), images are (set, y, x) and data
+    (coil, ...); `weigh` turns measured samples into data. Without maps there is one uniform coil, and
+    without weights they are all 1. `normal` is a convolution on a doubled grid, which needs no NUFFT.
+    """
+
+    def __init__(
+        self, positions: Array, shape: Shape, maps: Array | None = None, weights: Array | None = None
+    ) -> None:
+        maps = np.ones((1, 1, *shape)) if maps is None else maps
+        weights = np.ones(positions.shape[:-1]) if weights is None else weights
+        if (
+            maps.shape[2:] != tuple(shape)
+            or weights.shape != positions.shape[:-1]
+            or not (weights >= 0).all()
+        ):
+            raise InputError(
+                f"give maps of shape (coil, set, {shape[0]}, {shape[1]}), not {maps.shape}, and one weight of 0 "
+                f"or more to a position: {positions.shape[:-1]}, not {weights.shape}"
+            )
+        self.image_shape, self.data_shape = maps.shape[1:], (len(maps), *weights.shape)
+        self.dtype = np.dtype(np.complex64)
+        self._maps = np.ascontiguousarray(maps, np.complex64)
+        self._roots = np.sqrt(weights, dtype=np.float32)
+        self._scaled_roots = self._roots.ravel() / np.float32(math.sqrt(shape[0] * shape[1]))
+        self._nufft = _Nufft(positions, shape, shape)
+        self._padded = (fast_length(2 * shape[0]), fast_length(2 * shape[1]))
+        point_spread = _Nufft(positions, shape, self._padded).to_grid(self._scaled_roots**2)
+        fft = plan(self._padded, (-2, -1))
+        fft.buffer[...] = np.fft.ifftshift(point_spread)
+        fft.forward()
+        # The spread is Hermitian wherever two pixels can reach it, so its transform can be taken as real.
+        self._filter = np.repeat(fft.buffer.real / np.float32(fft.buffer.size), 2, axis=1)
+
+    def weigh(self, samples: Array) -> Array:
+        return np.asarray(self._checked(samples, self.data_shape) * self._roots)
+
+    def forward(self, image: Array) -> Array:
+        image = self._checked(image, self.image_shape)
+        samples = [self._nufft.to_samples((maps * image).sum(0)) * self._scaled_roots for maps in self._maps]
+        return np.stack(samples).reshape(self.data_shape)
+
+    def adjoint(self, data: Array) -> Array:
+        image = np.zeros(self.image_shape, self.dtype)
+        for maps, coil in zip(self._maps, self._checked(data, self.data_shape), strict=True):
+            _gather(maps, self._nufft.to_grid(coil.ravel() * self._scaled_roots), image)
+        return image
+
+    def normal(self, image: Array) -> Array:
+        image, half = self._checked(image, self.image_shape), len(self._maps) // 2
+        if not half:
+            return self._normal(self._maps, image)
+        first, second = both(lambda maps: self._normal(maps, image), self._maps[:half], self._maps[half:])
+        first += second
+        return first
+
+    def _normal(self, coils: Array, image: Array) -> Array:
+        fft = plan(self._padded, (-2, -1))
+        parts = fft.buffer.view(np.float32)
+        result = np.zeros(self.image_shape, self.dtype)
+        for maps in coils:
+            _spread(maps, image, fft.buffer)
+            fft.forward()
+            parts *= self._filter
+            fft.backward()
+            _gather(maps, fft.buffer, result)
+        return result
