@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from itertools import takewhile
@@ -70,7 +70,7 @@ def run_batch(
     force: bool = False,
     workers: int | None = None,
     cluster: Cluster | None = None,
-) -> Iterator[Entry]:
+) -> Generator[Entry, None, None]:
     """Yield an entry for each task as it ends. `workers` is how many files are worked on at once."""
     outputs = [folder / f"{name}{ending}" for name in output_names([task.path for task in tasks])]
     inputs = {os.path.realpath(file) for task in tasks for file in source_files(task.path, task.reading)}
@@ -126,9 +126,9 @@ def _make(
     executor: Executor | None = None,
     threads: int | None = None,
 ) -> Figures:
-    outcome = perform(task, progress=lambda _: stopped(), executor=executor, threads=threads)
-    if not outcome.result.cancelled:
+    made = perform(task, progress=lambda _: stopped(), executor=executor, threads=threads)
+    if not made.result.cancelled:
         receipt.begin()
-        outcome.save(output)
-        receipt.finish(outcome.figures)
-    return outcome.figures
+        made.save(output)
+        receipt.finish(made.figures)
+    return made.figures

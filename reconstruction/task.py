@@ -4,15 +4,15 @@ import json
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from acquisition.formats.images import save_image
 from acquisition.formats.options import ReadOptions
+from acquisition.formats.read import open_scan
+from acquisition.scan.value import Scan
 from devices.errors import InputError
+from reconstruction.result import Callback, Result
 from reconstruction.settings import Settings
-
-if TYPE_CHECKING:
-    from acquisition.scan.value import Scan
-    from reconstruction.result import Callback, Result
 
 Figures = dict[str, Any]
 
@@ -26,39 +26,28 @@ class Task:
     reading: ReadOptions = field(default_factory=ReadOptions)
     validate: bool = False
 
-    def open(self) -> "Scan":
-        if self.reading.order == "auto":
-            from reconstruction.orders import open_trying_orders
-
-            return open_trying_orders(self.path, self.reading)
-        from acquisition.formats.read import open_scan
-
-        return open_scan(self.path, self.reading)
-
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Reconstruction:
     """`figures` is what `--json` prints and what a job reports; docs/batches.md lists its keys."""
 
-    scan: "Scan"
-    result: "Result"
+    scan: Scan
+    result: Result
     figures: Figures
 
     def save(self, path: Path) -> None:
-        from acquisition.formats.images import save_image
-
         save_image(path, self.result.image, voxel_mm=self.result.voxel_mm, metadata=self.figures)
 
 
 def perform(
     task: Task,
     *,
-    progress: "Callback | None" = None,
+    progress: Callback | None = None,
     executor: Executor | None = None,
     threads: int | None = None,
-) -> Outcome:
+) -> Reconstruction:
     """The image depends on neither `executor` nor `threads`."""
-    scan = task.open()
+    scan = open_scan(task.path, task.reading)
     from reconstruction.pipeline import reconstruct  # only now, so that a bad file is refused at once
 
     try:
@@ -76,11 +65,10 @@ def perform(
     return assess(scan, result, **extra)
 
 
-def assess(scan: "Scan", result: "Result", **extra: object) -> Outcome:
-    record, figures = scan.record, result.summary() | extra
+def assess(scan: Scan, result: Result, **extra: object) -> Reconstruction:
+    record = scan.record
+    figures: Figures = {**result.summary(), **extra}
     figures |= {"measured": record.measured, "planned": record.planned, "complete": record.complete}
-    for key, remarks in (("notes", record.notes), ("warnings", record.warnings)):
-        figures[key] = list(dict.fromkeys([*remarks, *figures[key]]))
     if record.truth is not None:
         from reconstruction.scoring import score
 
@@ -90,4 +78,4 @@ def assess(scan: "Scan", result: "Result", **extra: object) -> Outcome:
             figures["notes"].append(str(error))
     # JSON has no NumPy scalars, NaN or infinity.
     text = json.dumps(figures, default=lambda value: value.item())
-    return Outcome(scan, result, json.loads(text, parse_constant=lambda _: None))
+    return Reconstruction(scan, result, json.loads(text, parse_constant=lambda _: None))

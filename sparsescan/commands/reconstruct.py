@@ -119,11 +119,11 @@ def _one(
                 preview.save(output)
                 report_image(task.path, output, preview.figures, as_json=as_json, final=False)
         executor = stack.enter_context(cluster.executor()) if cluster else None
-        outcome = perform(
+        made = perform(
             task, progress=stack.enter_context(progress_line()), executor=executor, threads=threads
         )
-    outcome.save(output)
-    report_image(task.path, output, outcome.figures, as_json=as_json, final=True)
+    made.save(output)
+    report_image(task.path, output, made.figures, as_json=as_json, final=True)
 
 
 def _check_batch(output: str, ending: str, follow: bool) -> str:
