@@ -2,40 +2,57 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from acquisition.formats.read import open_scan
 from acquisition.scan.lock import is_being_written
+from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.pipeline import reconstruct
 from reconstruction.task import Reconstruction, Task, assess
 
-_ITERATIONS = 25  # few are enough, because each preview goes on from the one before
+_ITERATIONS = 20  # few are enough, because each preview goes on from the one before
 _PERIOD_S = 0.05
 
 
-def previews(task: Task, stopped: Callable[[], bool] = lambda: False) -> Iterator[Reconstruction]:
-    """Yield a quick image whenever the scan has grown, until its acquisition ends or dies.
+class Follower:
+    """Quick, warm-started previews.
 
     The last preview is not the final image: `perform` makes that afresh, so that it does not depend on
     when the readings happened to arrive.
     """
-    settings = replace(
-        task.settings,
-        prior="wavelet" if task.settings.prior == "nonlocal" else task.settings.prior,
-        reweight=0,
-        iterations=min(task.settings.iterations or _ITERATIONS, _ITERATIONS),
-    )
-    measured, image = 0, None
-    while is_being_written(task.path) and not stopped():
-        due = time.monotonic() + _PERIOD_S
-        # The first few readings may be too few to use. A lasting fault shows in the final image.
-        with suppress(InputError):
-            scan = open_scan(task.path, task.reading)
-            if scan.record.measured != measured:
-                measured = scan.record.measured
-                result = reconstruct(scan, settings, progress=lambda _: stopped(), start=image, threads=1)
-                image = result.image
-                yield assess(scan, result)
-        time.sleep(max(0, due - time.monotonic()))
+
+    def __init__(self, task: Task, stopped: Callable[[], bool] = lambda: False) -> None:
+        self._task, self._stopped, self._measured = task, stopped, 0
+        self._image: Array | None = None
+        self._settings = replace(
+            task.settings,
+            prior="wavelet" if task.settings.prior == "nonlocal" else task.settings.prior,
+            reweight=0,
+            iterations=min(task.settings.iterations or _ITERATIONS, _ITERATIONS),
+        )
+
+    def update(self) -> Reconstruction | None:
+        """A new preview, if the scan has grown."""
+        try:
+            scan = open_scan(self._task.path, self._task.reading)
+            if scan.record.measured == self._measured:
+                return None
+            self._measured, start, self._image = scan.record.measured, self._image, None
+            result = reconstruct(
+                scan, self._settings, progress=lambda _: self._stopped(), start=start, threads=1
+            )
+        except (InputError, ArithmeticError, np.linalg.LinAlgError):
+            return None  # the first readings may be too few to use; a lasting fault shows in the final image
+        self._image = result.image
+        return assess(scan, result)
+
+    def __iter__(self) -> Iterator[Reconstruction]:
+        """Every new preview, until the acquisition ends or dies."""
+        while is_being_written(self._task.path) and not self._stopped():
+            due = time.monotonic() + _PERIOD_S
+            if preview := self.update():
+                yield preview
+            time.sleep(max(0, due - time.monotonic()))

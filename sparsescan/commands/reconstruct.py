@@ -112,10 +112,10 @@ def _one(
     with ExitStack() as stack:
         cluster = _connect(scheduler, stack)
         if follow:
-            from reconstruction.follow import previews
+            from reconstruction.follow import Follower
 
             _await_file(task.path)
-            for preview in previews(task):
+            for preview in Follower(task):
                 preview.save(output)
                 report_image(task.path, output, preview.figures, as_json=as_json, final=False)
         executor = stack.enter_context(cluster.executor()) if cluster else None
