@@ -123,7 +123,7 @@ class Link:
         """Store one reply, and return the requests that it shows to need sending again."""
         if frame.kind < REPLY or frame.sequence not in self._flying:
             return []  # an echo, or the answer to a request that was given up
-        self._greeted = True
+        self._greeted, self._dead = True, False
         order = list(self._flying)
         *earlier, index = [self._flying.pop(key) for key in order[: order.index(frame.sequence) + 1]]
         lost = [other for other in earlier if other is not None]
@@ -149,7 +149,10 @@ class Link:
         if self._greeted:
             return f"{name} gave no usable answer for {seconds}: check its cable and power"
         if not self._heard:
-            return f"nothing on {name} answered in {seconds}: check the port, device.baud and the firmware"
+            return (
+                f"nothing on {name} answered in {seconds}: check that it is the board's port, "
+                "that device.baud is its baud rate, and that it has the firmware"
+            )
         if any(frame.kind < REPLY for frame in Parser(MAX_REPLY).feed(END + self._heard)):
             return f"{name} echoes what it is sent: it is looped back, or has the wrong firmware"
         if is_text(self._heard):

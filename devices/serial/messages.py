@@ -3,13 +3,14 @@
 import struct
 from dataclasses import astuple, dataclass
 from enum import IntEnum, IntFlag
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 VERSION = 1
 REPLY = 0x80  # added to a request's kind
 MAX_REPLY = 8192  # bytes of payload
+IDLE_S = 2.0  # the silence after which a board parks the mirrors by itself
 
 
 class Kind(IntEnum):
@@ -71,12 +72,18 @@ class Hello:
     preloaded: int  # exposures that the DMD holds; 0 if the board cannot see them
     name: str
 
+    @property
+    def reading(self) -> np.dtype[Any]:
+        """The layout of one of its readings."""
+        return TIMED if self.abilities & Ability.TIMED else SUMS
+
     def encode(self) -> bytes:
         return HELLO_REPLY.pack(*astuple(self)[:-1]) + self.name.encode()
 
     @classmethod
     def decode(cls, payload: bytes) -> Self:
-        return cls(*(*HELLO_REPLY.unpack_from(payload), text(payload[HELLO_REPLY.size :])))
+        fields: list[Any] = [*HELLO_REPLY.unpack_from(payload), text(payload[HELLO_REPLY.size :])]
+        return cls(*fields)
 
 
 def text(data: bytes) -> str:

@@ -1,6 +1,7 @@
 """A serial port whose every call returns in time, and whose errors name their likely cause."""
 
 import errno
+import re
 import sys
 import time
 from contextlib import suppress
@@ -17,7 +18,7 @@ else:
 
     _FAILURES = (OSError, termios.error)  # pyserial lets the latter through
 
-_POLL_S = 0.005
+_POLL_S, _DRAIN_S = 0.005, 1.0
 
 
 class UnpluggedError(DeviceError):
@@ -34,18 +35,24 @@ class Port:
         if not name.lower().startswith("rfc2217://"):  # which refuses this setting, and has its own deadline
             self._settings["write_timeout"] = timeout_s
         self._line: serial.Serial | None = None
+        self._wanted = False  # from `open` to `close`, even while unplugged
 
     def open(self) -> None:
         try:
             self._line = serial.serial_for_url(self.name, **self._settings)
         except _FAILURES as error:
             raise DeviceError(f"cannot open {self.name}: {_explain(error, self.name)}") from error
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, LookupError, re.error) as error:
             raise InputError(f"cannot open {self.name}: {error}; check device.port and device.baud") from None
+        self._wanted = True
+
+    def check_open(self) -> None:
+        if not self._wanted:
+            raise DeviceError(f"{self.name} is not open: use the device inside a `with` block")
 
     def reopen(self, deadline: float) -> None:
         """Wait, until `deadline` on the monotonic clock, for an unplugged port to come back."""
-        self.close()
+        self._release()
         pause_s = _POLL_S
         while time.monotonic() < deadline:
             time.sleep(pause_s)
@@ -58,6 +65,20 @@ class Port:
         )
 
     def close(self) -> None:
+        """Let the last bytes leave. The system would wait for that too, but half a minute if they cannot."""
+        self._wanted = False
+        deadline = time.monotonic() + min(self.timeout_s, _DRAIN_S)
+        try:
+            with suppress(*_FAILURES):
+                while self._line and hasattr(self._line, "out_waiting") and self._line.out_waiting:
+                    if time.monotonic() > deadline:
+                        self._line.reset_output_buffer()
+                        break
+                    time.sleep(_POLL_S)
+        finally:
+            self._release()
+
+    def _release(self) -> None:
         line, self._line = self._line, None
         if line is not None:
             with suppress(*_FAILURES):
@@ -67,14 +88,12 @@ class Port:
         try:
             self._opened().write(data)
         except serial.SerialTimeoutException:
-            with suppress(*_FAILURES):
-                self._opened().reset_output_buffer()  # or closing would wait for it to drain
             raise DeviceError(
                 f"{self.name} took no data for {self.timeout_s:g} s: "
                 "check that the instrument is running, and its flow control"
             ) from None
         except _FAILURES as error:
-            raise UnpluggedError(f"{self.name} was disconnected: check its cable and power") from error
+            raise self._unplugged() from error
 
     def read(self, *, wait: bool = True) -> bytes:
         """Whatever has arrived; with `wait`, after a few milliseconds if that is nothing."""
@@ -87,13 +106,17 @@ class Port:
             data += line.read(1 << 16)
             line.timeout = _POLL_S
         except _FAILURES as error:
-            raise UnpluggedError(f"{self.name} was disconnected: check its cable and power") from error
+            raise self._unplugged() from error
         return data
 
     def _opened(self) -> serial.Serial:
+        self.check_open()
         if self._line is None:
-            raise DeviceError(f"{self.name} is not open: use the device inside a `with` block")
+            raise self._unplugged()
         return self._line
+
+    def _unplugged(self) -> UnpluggedError:
+        return UnpluggedError(f"{self.name} was disconnected: check its cable and power")
 
 
 def _explain(error: Exception, name: str) -> str:

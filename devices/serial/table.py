@@ -19,9 +19,9 @@ class _PortTable(DeviceTable):
 
     port: str = Field(min_length=1)
     """A port's name, such as "/dev/ttyACM0" or "COM3", or a pyserial URL such as "socket://host:4001"."""
-    timeout_s: float = Field(5.0, gt=0, le=3600)
+    timeout_s: float = Field(default=5.0, gt=0, le=3600)
     """How long the instrument may stay silent, or unplugged, before the scan stops."""
-    average: int = Field(1, ge=1, le=65535)
+    average: int = Field(default=1, ge=1, le=65535)
     """Detector samples averaged into each reading."""
     gain: _Positive | None = None
     """The reading that one lit pixel of scene value 1 adds. Default: what the board reports, or else 1."""
@@ -33,7 +33,7 @@ class SerialCameraTable(_PortTable):
     """A board that speaks the framed protocol of docs/protocol.md."""
 
     kind: Literal["serial-camera"] = "serial-camera"
-    baud: int = Field(115200, ge=50, le=100_000_000)
+    baud: int = Field(default=115200, ge=50, le=100_000_000)
     """The line's speed in bits a second."""
     mode: Literal["pattern", "trigger"] | None = None
     """Send each pattern, or step a preloaded DMD. Default: "pattern" if the board can, unless `preloaded`."""
@@ -58,7 +58,7 @@ class PairedCameraTable(_PortTable):
     """The class, as "file.py:Class" or "package.module:Class". Acquiring runs that code."""
     options: dict[str, JsonValue] = Field(default_factory=dict)
     """Keyword arguments for the modulator's class."""
-    baud: int = Field(9600, ge=50, le=100_000_000)
+    baud: int = Field(default=9600, ge=50, le=100_000_000)
     """The line's speed in bits a second."""
     framing: str = "8N1"
     """Data bits, parity and stop bits."""
@@ -70,7 +70,7 @@ class PairedCameraTable(_PortTable):
     """Commands sent on opening. The answer to each that holds a "?" is stored in the scan."""
     cleanup: tuple[str, ...] = ()
     """Commands sent on closing."""
-    query: str | None = Field(None, min_length=1)
+    query: str | None = Field(default=None, min_length=1)
     """The command that asks for one sample. Leave it out for a detector that prints without being asked."""
     terminator: str = Field("\n", min_length=1)
     """What ends a command. Answers may end in this, CR or LF."""

@@ -1,0 +1,117 @@
+"""A camera made of any modulator and any detector."""
+
+import importlib
+import importlib.util
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
+from typing import Self, cast
+
+import numpy as np
+
+from devices.arrays import Array
+from devices.errors import DeviceError, InputError, SparsescanError, suggest
+from devices.protocols import Bitmaps, Detector, DeviceInfo, Modulator
+
+
+class PairedCamera:
+    """A `Camera` that shows each bitmap, waits `settle_s` and reads the detector.
+
+    Leaving it parks the modulator, whatever went wrong.
+    """
+
+    def __init__(self, modulator: Modulator, detector: Detector, settle_s: float = 0.0) -> None:
+        self._modulator, self._detector, self._settle_s = modulator, detector, settle_s
+        self._name = type(modulator).__name__
+        self._open: ExitStack | None = None
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            if isinstance(self._modulator, AbstractContextManager):
+                with _reporting(f"opening the modulator {self._name}"):
+                    stack.enter_context(self._modulator)
+            try:
+                with _reporting("opening the detector"):
+                    stack.enter_context(self._detector)
+            finally:
+                stack.push(self._park)  # last in, so that nothing delays it on the way out
+            self._open = stack.pop_all()
+        self._opened_at = time.monotonic()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        stack, self._open = self._open, None
+        if stack:
+            with _reporting(f"closing the modulator {self._name} or its detector"):
+                stack.__exit__(*exception)  # type: ignore[arg-type]
+
+    def info(self) -> DeviceInfo:
+        info = self._detector.info()
+        return replace(info, identity={**info.identity, "modulator": self._name})
+
+    def counters(self) -> Mapping[str, int]:
+        return self._detector.counters()
+
+    def measure(self, first: int, bitmaps: Bitmaps) -> tuple[Array, Array]:
+        if not self._open:
+            raise DeviceError("the camera is not open: use it inside a `with` block")
+        readings, times_s = np.empty((2, len(bitmaps)))
+        for i in range(len(bitmaps)):
+            (mirrors,) = Bitmaps(bitmaps.shape, bitmaps.packed[i : i + 1]).unpack()
+            with _reporting(f"{self._name}.show at exposure {first + i}"):
+                self._modulator.show(mirrors)
+            time.sleep(self._settle_s)
+            with _reporting(f"reading the detector at exposure {first + i}"):
+                readings[i] = self._detector.read()
+            times_s[i] = time.monotonic() - self._opened_at
+        return readings, times_s
+
+    def _park(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        earlier = f"{error}; and " if isinstance(error, SparsescanError) else ""
+        with _reporting(f"{earlier}the mirrors may not be parked: {self._name}.park"):
+            self._modulator.park()
+
+
+def load_modulator(reference: str, options: Mapping[str, object]) -> Modulator:
+    """Run the user's "file.py:Class" or "package.module:Class", and make one with these keyword arguments."""
+    source, _, name = reference.rpartition(":")
+    if source.endswith(".py") and not Path(source).is_file():
+        raise InputError(f"device.modulator: there is no file {source}")
+    with _reporting(f"device.modulator: importing {source}", InputError):
+        module = _run_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+    classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
+    if name not in classes:
+        hint = suggest(name, classes) if classes else "it defines none"
+        raise InputError(f"device.modulator: {source} has no class {name}; {hint}")
+    # Checked before the call, so that a config cannot call just any class with arguments of its choice.
+    for method in ("show", "park"):
+        if not callable(getattr(classes[name], method, None)):
+            raise InputError(f"device.modulator: {name} needs the methods show(mirrors) and park()")
+    with _reporting(f"making the modulator {name} with device.options"):
+        return cast(Modulator, classes[name](**options))
+
+
+def _run_file(path: Path) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(f"sparsescan_modulator_{path.stem}", path)
+    assert spec
+    assert spec.loader
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)  # dataclasses look it up there
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # a vendor's wrapper often lies beside it
+    spec.loader.exec_module(module)
+    return module
+
+
+@contextmanager
+def _reporting(what: str, kind: type[SparsescanError] = DeviceError) -> Iterator[None]:
+    """Turn whatever the user's code raises into one line; from Python, the cause keeps its traceback."""
+    try:
+        yield
+    except SparsescanError:
+        raise
+    except Exception as error:
+        raise kind(f"{what} failed: {type(error).__name__}: {' '.join(str(error).split())}") from error

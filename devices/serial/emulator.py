@@ -1,0 +1,159 @@
+"""A simulated camera behind a real port, with a line that can be slow and faulty."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+from typing import Self
+
+from devices.errors import InputError
+from devices.serial.board import BUFFER, Bench, Board
+from devices.serial.endpoints import open_endpoint
+from devices.serial.faults import Fault, Faults
+from devices.serial.frames import Frame, Parser
+from devices.serial.messages import Kind
+
+_OUTAGE_S = 0.02  # of a stall, reset or disconnect: long enough to be noticed, short enough for CI
+_IDLE_S = 0.02
+
+
+class _Wire:
+    """One direction of the line. Bytes come out once a UART would have carried them, at 10 bits each."""
+
+    def __init__(self, baud: int | None) -> None:
+        self._byte_s = 10 / baud if baud else 0.0
+        self._queue: deque[tuple[float, bytes]] = deque()
+
+    def put(self, data: bytes) -> None:
+        free_at = max(time.monotonic(), self._queue[-1][0] if self._queue else 0.0)
+        size = 64 if self._byte_s else BUFFER
+        for start in range(0, len(data), size):
+            piece = data[start : start + size]
+            free_at += len(piece) * self._byte_s
+            self._queue.append((free_at, piece))
+
+    def take(self) -> bytes:
+        now, pieces = time.monotonic(), []
+        while self._queue and self._queue[0][0] <= now:
+            pieces.append(self._queue.popleft()[1])
+        return b"".join(pieces)
+
+    def wait_s(self) -> float:
+        return min(max(self._queue[0][0] - time.monotonic(), 0.0), _IDLE_S) if self._queue else _IDLE_S
+
+    def clear(self) -> None:
+        self._queue.clear()
+
+
+class Server:
+    """Serves one client after another from a thread, while it is entered."""
+
+    def __init__(
+        self, bench: Bench, *, faults: float = 0.0, seed: int = 0, baud: int | None = None, tcp: bool = False
+    ) -> None:
+        if baud is not None and not 50 <= baud <= 100_000_000:
+            raise InputError(f"the baud rate must be from 50 to 100000000, such as 115200, not {baud}")
+        self._faults = Faults(faults, seed)
+        # With faults, a short history makes for short requests, so that even a small scan meets some.
+        self._board = Board(bench, baud=baud or 0, history=16 if faults else 128)
+        self._incoming, self._outgoing = _Wire(baud), _Wire(baud)
+        self._parser = Parser(BUFFER)
+        self._tcp = tcp
+        self._stop = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._failure: Exception | None = None
+
+    def __enter__(self) -> Self:
+        if self._thread:
+            raise InputError("an emulator runs only once: make a new one")
+        self._board.open()
+        self._endpoint = open_endpoint(tcp=self._tcp)
+        self._thread = threading.Thread(target=self._serve, name="sparsescan emulator", daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+        if self._failure:
+            raise self._failure
+
+    @property
+    def port(self) -> str:
+        """The name or pyserial URL to open."""
+        if not self._thread:
+            raise InputError("the emulator has no port yet: use it in a `with` block")
+        return self._endpoint.port
+
+    @property
+    def parked(self) -> bool:
+        """Whether the mirrors are in their safe state."""
+        return self._board.parked
+
+    @property
+    def running(self) -> bool:
+        return bool(self._thread and self._thread.is_alive())
+
+    def counters(self) -> Mapping[str, int]:
+        """The `frames` that passed in either direction, and how often each fault struck."""
+        return {name: self._faults.counts[name] for name in ("frames", *map(str, Fault))}
+
+    def stop(self) -> None:
+        """Pull the plug for good."""
+        self._stop.set()
+        if self._thread:
+            self._thread.join()
+
+    def _serve(self) -> None:
+        try:
+            while not self._stop.is_set():
+                self._incoming.put(self._endpoint.read(min(self._incoming.wait_s(), self._outgoing.wait_s())))
+                for request in self._parser.feed(self._incoming.take()):
+                    if not self._handle(request):
+                        break
+                self._flush()
+                self._board.poll()
+        except Exception as error:
+            self._failure = error  # for the thread that leaves the `with` block
+        finally:
+            self._endpoint.close()
+            self._board.close()
+
+    def _handle(self, request: Frame) -> bool:
+        """Answer one request. False if an outage took all that was on the line."""
+        fault = self._faults.draw(triggers=request.kind in (Kind.SHOW, Kind.STEP))
+        if self._interrupts(fault):
+            return False
+        arrived = Parser(BUFFER).feed(self._faults.damage(request.encode(), fault)) if fault else [request]
+        for frame in arrived:
+            reply = self._board.answer(frame, self._faults.below if fault == Fault.MISSED_TRIGGER else None)
+            reply_fault = self._faults.draw(triggers=False)
+            if self._interrupts(reply_fault):
+                return False
+            self._outgoing.put(self._faults.damage(reply.encode(), reply_fault))
+            self._flush()
+        return True
+
+    def _interrupts(self, fault: Fault | None) -> bool:
+        if fault == Fault.STALL:
+            self._stop.wait(_OUTAGE_S)
+        if fault not in (Fault.RESET, Fault.DISCONNECT):
+            return False
+        self._incoming.clear()
+        self._outgoing.clear()
+        self._parser.pending.clear()
+        if fault == Fault.DISCONNECT:
+            self._endpoint.unplug()
+            self._stop.wait(_OUTAGE_S)
+            self._endpoint.plug()
+        # A board that takes its power from the cable is reset by a disconnect; others are not.
+        if fault == Fault.RESET or self._faults.below(2):
+            self._board.reset()
+            deaf_until = time.monotonic() + _OUTAGE_S
+            while (left_s := deaf_until - time.monotonic()) > 0:
+                self._endpoint.read(left_s)
+            self._outgoing.put(self._faults.boot_noise())
+        return True
+
+    def _flush(self) -> None:
+        if data := self._outgoing.take():
+            self._endpoint.write(data)
