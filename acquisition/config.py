@@ -18,6 +18,7 @@ from acquisition.validate import T, choose, fold_keys, validate
 from devices.camera.table import SimulatedCameraTable
 from devices.errors import InputError, suggest
 from devices.mri.table import SimulatedMriTable
+from devices.scenes import BUILT_IN
 from devices.serial.table import PairedCameraTable, SerialCameraTable
 from devices.tables import DeviceTable, Table
 
@@ -28,6 +29,7 @@ DEVICES: dict[str, type[DeviceTable]] = {
     "paired-camera": PairedCameraTable,
 }
 _TABLES: dict[str, Mapping[str, type[Table]]] = {"device": DEVICES, "sampling": SAMPLINGS}
+_PATH_KEYS = ("scene", "file", "preloaded", "modulator")
 
 
 class TopTable(Table):
@@ -38,7 +40,7 @@ class TopTable(Table):
     frames: int = Field(1, ge=1, le=MAX_SLICES)
     """How often the whole plan is measured."""
     block: int | None = Field(None, ge=1)
-    """Exposures or readouts to a block. Default: as many as take 0.1 to 0.5 s."""
+    """Exposures or readouts to each block that a hook is given. Default: whatever has just been stored."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +59,7 @@ class Config:
         return self.sampling.plan(self.seed)
 
     def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
-        """Plain JSON values that `load_config` takes back; without `defaults`, only the tables' given keys."""
+        """Plain JSON values that `load_config` takes back; without `defaults`, only the keys given."""
         values = {key: getattr(self, key) for key in TopTable.model_fields}
         for name in _TABLES:
             if (table := getattr(self, name)) is not None:
@@ -72,7 +74,7 @@ class Config:
             f"{name}.{key}": Path(value)
             for name in _TABLES
             for key, value in getattr(self, name) or ()
-            if isinstance(value, str | Path) and key != "port" and Path(value).is_absolute()
+            if isinstance(value, Path) or (key in _PATH_KEYS and value and Path(value).is_absolute())
         }
 
 
@@ -83,13 +85,14 @@ def load_config(source: ConfigSource, overrides: Mapping[str, Any] | Iterable[st
     """Read and check a TOML file, a preset by name, a dict, or another Config.
 
     `overrides` is such as {"sampling.ratio": 0.2} or ["sampling.ratio=0.2"]. A key may name a whole table,
-    and None removes it. Paths are relative to the config file, or else to the working folder.
+    and None removes it. Paths are relative to the config file; an override's is first looked for in the
+    working folder.
     """
     values, path, folder = _read(source)
     if isinstance(overrides, str):
         overrides = [overrides]
     changes = overrides.items() if isinstance(overrides, Mapping) else map(parse_assignment, overrides)
-    changed = {key.strip().casefold(): value for key, value in changes}
+    changed = {key.strip().casefold(): _found_here(key, value) for key, value in changes}
     try:
         return _build(_overridden(_folded(values), changed), folder, path)
     except InputError as error:
@@ -121,6 +124,14 @@ def _read(source: ConfigSource) -> tuple[Mapping[str, Any], Path | None, Path]:
     raise InputError(
         f"{str(path)[:300]} is not a file or a preset: {suggest(str(path), [*neighbours, *known])}"
     )
+
+
+def _found_here(key: str, value: Any) -> Any:
+    """A path on the command line means what the shell completed, wherever the config lies."""
+    is_path = key.rpartition(".")[2].casefold() in _PATH_KEYS and isinstance(value, str | Path)
+    if is_path and str(value).casefold() not in BUILT_IN and os.path.exists(value):  # noqa: PTH110
+        return str(Path(value).absolute())
+    return value
 
 
 def _folded(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,17 +1,18 @@
 """Asking an open instrument for the rows of a plan."""
 
+import math
+
 import numpy as np
 
 from acquisition.sampling.exposures import bitmaps
 from acquisition.sampling.patterns import CameraPlan
-from acquisition.sampling.readouts import ReadoutPlan
 from acquisition.scan.layout import Header
 from devices.arrays import Array
 from devices.errors import DeviceError
 from devices.protocols import Camera, Scanner
 
-_BLOCK_BYTES = 16 << 20
-_SHORTEST_BLOCK_S, _LONGEST_BLOCK_S = 0.08, 0.5
+_STEP_BYTES = 16 << 20
+_SHORTEST_STEP_S, _LONGEST_STEP_S = 0.08, 0.5
 
 
 def measure(instrument: Camera | Scanner, header: Header, start: int, stop: int) -> Array:
@@ -46,24 +47,24 @@ def count_finite(rows: Array) -> int:
     return len(rows) if finite.all() else int(finite.argmin())
 
 
-class BlockSize:
-    """How many rows to measure before storing them: `fixed`, or as many as take a fraction of a second.
+class StepSize:
+    """How many rows to measure before storing them: as many as take a fraction of a second.
 
-    A block is what a kill can cost, so it should be short. But each has a fixed price (two fsyncs, a round
-    trip to the instrument), so it is allowed ten times as long as the quickest block so far.
+    A step is what a kill can cost, so it should be short. But each has a fixed price (two fsyncs, a round
+    trip to the instrument), so it may take ten times that price, up to half a second.
     """
 
-    def __init__(self, header: Header, fixed: int | None) -> None:
-        row_bytes = header.dtype.itemsize
-        if not isinstance(header.plan, ReadoutPlan):
-            row_bytes += header.shape[0] * header.shape[1] // 8
-        # At least 20 blocks, so that a hook can stop even an instant simulator early.
-        self._most = max(min(_BLOCK_BYTES // row_bytes, fixed or header.rows // 20), 1)
-        self._fixed, self._target_s = fixed, _LONGEST_BLOCK_S
-        self.rows = self._most if fixed else 1
+    def __init__(self, header: Header) -> None:
+        bitmap_bytes = math.prod(header.shape) // 8 if isinstance(header.plan, CameraPlan) else 0
+        # At least 20 steps, so that a hook can stop even an instant simulator early.
+        self._most = max(min(_STEP_BYTES // (header.dtype.itemsize + bitmap_bytes), header.rows // 20), 1)
+        self._quickest_step_s = self._quickest_row_s = math.inf
+        self.rows = 1
 
     def update(self, rows: int, took_s: float) -> None:
-        if not self._fixed:
-            self._target_s = max(min(self._target_s, 10 * took_s), _SHORTEST_BLOCK_S)
-            fitting = int(rows * self._target_s / max(took_s, 1e-9))
-            self.rows = max(min(fitting, 4 * rows, self._most), 1)
+        row_s = max(took_s, 1e-9) / rows
+        self._quickest_step_s = min(self._quickest_step_s, rows * row_s)
+        self._quickest_row_s = min(self._quickest_row_s, row_s)
+        price_s = self._quickest_step_s - self._quickest_row_s  # 0 until a step of several rows has shown it
+        target_s = min(max(10 * price_s, _SHORTEST_STEP_S), _LONGEST_STEP_S) if price_s else _LONGEST_STEP_S
+        self.rows = max(min(int(target_s / row_s), 4 * self.rows, self._most), 1)

@@ -12,7 +12,7 @@ from devices.errors import InputError
 # These say how an instrument is reached, or how fast it is run, and not what it measures.
 _FREE_KEYS = {"block"} | {
     f"device.{key}"
-    for key in ("port", "baud", "timeout_s", "boot_s", "framing", "flow", "preloaded", "realtime")
+    for key in ("port", "baud", "timeout_s", "boot_s", "framing", "flow", "preloaded", "realtime", "speed")
 }
 
 
@@ -43,7 +43,7 @@ def _digest(path: Path) -> str:
 
 
 def _flatten(text: str) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in json.loads(text).items():
         flat |= (
             {f"{name}.{key}": item for key, item in value.items()}

@@ -13,7 +13,7 @@ import numpy as np
 
 from acquisition import resume as resuming
 from acquisition.config import Config, ConfigSource, load_config
-from acquisition.measure import BlockSize, count_finite, measure
+from acquisition.measure import StepSize, count_finite, measure
 from acquisition.replay import read_recording
 from acquisition.sampling.patterns import CameraPlan
 from acquisition.sampling.readouts import ReadoutPlan
@@ -26,6 +26,8 @@ from devices.arrays import Array
 from devices.errors import DeviceError, InputError
 from devices.mri.table import SimulatedMriTable
 from devices.protocols import Camera, Scanner
+
+_OTHER_FORMATS = {".cfl", ".csv", ".jpg", ".mat", ".nii", ".npy", ".npz", ".png", ".tif", ".tiff", ".toml"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,7 @@ def acquire(
     try:
         session.run(on_block, device)
     except BaseException as error:
-        if path is not None and session.measured < session.planned:
+        if path is not None and session.measured < session.planned and not isinstance(error, InputError):
             error.add_note(f"{path} holds {session.measured:,} measurements; resume=True goes on from there")
         raise
     return session.store.scan()
@@ -80,6 +82,11 @@ class Session:
             raise InputError("resume needs the path of the scan to go on with")
         if path is not None:
             check_output(path, force=True, inputs=[*config.files().values(), *filter(None, [config.source])])
+            if path.suffix.casefold() in _OTHER_FORMATS:
+                raise InputError(
+                    f"a scan is an HDF5 file, not {path.suffix}: name it {path.with_suffix('.h5')}, then "
+                    "make other files from it with reconstruct or convert"
+                )
         self.store: Store = MemoryStore() if path is None else FileStore(path, resume=resume, force=force)
         self._config, self._path, self._interrupts = config, path, Interrupts()
 
@@ -136,30 +143,37 @@ class Session:
                 instrument.__exit__(*sys.exc_info())
 
     def _blocks(self, instrument: Camera | Scanner, header: Header) -> Iterator[Block]:
-        store, size = self.store, BlockSize(header, self._config.block)
-        earlier = store.progress.counters
+        """Damaged rows first, then the rest. A block of a fixed size is still stored in short steps."""
+        store, fixed = self.store, self._config.block
+        size, earlier = StepSize(header), store.progress.counters
         for run in [*store.damaged, range(store.progress.rows, header.rows)]:
-            start, shift_s = run.start, None
+            start, shift_s, steps = run.start, None, []
             if start and run and isinstance(header.plan, CameraPlan):
                 measure(instrument, header, start - 1, start)  # a detector remembers the exposure before
             while start < run.stop:
+                end = min(start - start % fixed + fixed, run.stop) if fixed else run.stop
                 began = time.monotonic()
                 with self._interrupts.deferred():
-                    rows = measure(instrument, header, start, min(start + size.rows, run.stop))
+                    rows = measure(instrument, header, start, min(start + size.rows, end))
                     shift_s = self._clock_shift_s(start, rows) if shift_s is None else shift_s
                     rows["time_s"] += shift_s
-                    if finite := count_finite(rows):
-                        store.store(start, rows[:finite], _added(earlier, instrument.counters()))
-                    if finite < len(rows):
-                        raise DeviceError(
-                            f"the device gave NaN or infinity for {header.unit} {start + finite}: "
-                            "check the detector's range"
-                        )
-                    if store.damaged and start + len(rows) == run.stop:
-                        del store.damaged[0]
+                    self._store_finite(header, start, rows, _added(earlier, instrument.counters()))
                 size.update(len(rows), time.monotonic() - began)
-                yield Block(start, rows["values"], rows["time_s"], self.measured, self.planned, store.scan)
                 start += len(rows)
+                steps.append(rows)
+                if start == end or not fixed:
+                    rows, steps = np.concatenate(steps), []
+                    counts = self.measured, self.planned
+                    yield Block(start - len(rows), rows["values"], rows["time_s"], *counts, store.scan)
+
+    def _store_finite(self, header: Header, start: int, rows: Array, counters: Mapping[str, int]) -> None:
+        if finite := count_finite(rows):
+            self.store.store(start, rows[:finite], counters)
+        if finite < len(rows):
+            raise DeviceError(
+                f"the device gave NaN or infinity for {header.unit} {start + finite}: "
+                "check the detector's range"
+            )
 
     def _clock_shift_s(self, start: int, rows: Array) -> float:
         """A real instrument's clock starts again when it is opened; the scan's must not run backwards."""

@@ -11,7 +11,7 @@ from devices.errors import InputError
 
 # What a line that does not parse looks like, and the fix. The first match wins.
 _SLIPS = (
-    (r"[“”‘’„«»]", 'use straight quotes (")'),
+    (r"[\u2018-\u201e«»]", 'use straight quotes (")'),
     (r"^[^#]*[^\S \t]", "it holds a no-break or other special space; retype the spaces"),
     (r"=\s*[-+]?\d+,\d+(e[-+]?\d+)?\s*(#|$)", "write a number with a decimal point, and a list in [ ]"),
     (r"=\s*[-+]?\.\d", "put a 0 before the decimal point"),

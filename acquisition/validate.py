@@ -49,9 +49,8 @@ def validate(table: type[T], values: Mapping[str, Any], prefix: str, folder: Pat
     except ValidationError as error:
         raise InputError(_explain(error.errors()[0], values, prefix)) from None
     for key, value in values.items():
-        if isinstance(value, bool) and not isinstance(
-            getattr(built, key), bool
-        ):  # pydantic takes it for 0 or 1
+        # pydantic takes true and false for 1 and 0.
+        if isinstance(value, bool) and not isinstance(getattr(built, key), bool):
             raise InputError(f"{prefix}{key} = {_show(value)}: should be a number")
     return built
 
@@ -85,6 +84,8 @@ def _explain(problem: Mapping[str, Any], values: Mapping[str, Any], prefix: str)
         reason = "should be text in double quotes"
     elif problem["type"] == "float_parsing" and re.fullmatch(r"\d+,\d+", str(value)):
         reason = "write it with a decimal point"
+    elif problem["type"] == "float_parsing" and str(value).endswith("%"):
+        reason = "write a fraction, such as 0.1 for 10%"
     elif key == "ratio" and isinstance(value, int | float) and 1 < value <= 100:
         reason += f"; for {value:g}%, write {value / 100:g}"
     return f"{prefix}{key} = {_show(value)}: {reason[:1].lower()}{reason[1:]}"

@@ -3,7 +3,7 @@
 import os
 import secrets
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from acquisition.scan.lock import refuse_if_recording
@@ -18,6 +18,8 @@ def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
         return
     if any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError(f"{path} is also an input: choose another output path")
+    if not path.is_file():  # moving the draft there would replace the device or pipe itself
+        raise InputError(f"{path} is not a regular file: choose another path")
     refuse_if_recording(path)
     if not force:
         raise InputError(f"{path} exists: choose another path, or pass --force to replace it")
@@ -26,7 +28,7 @@ def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
 @contextmanager
 def atomic_output(path: Path) -> Iterator[Path]:
     """Yield a hidden path, with the same ending, that is synced and moved to `path` if all goes well."""
-    draft = path.with_name(f".{secrets.token_hex(4)}-{path.name}")
+    draft = path.with_name(f".{secrets.token_hex(4)}-{path.name[-50:]}")  # names have a longest length
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -35,9 +37,20 @@ def atomic_output(path: Path) -> Iterator[Path]:
                 os.fsync(file.fileno())
             refuse_if_recording(path)
             draft.replace(path)
+            _sync_folder(path.parent)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise StorageError(
             f"cannot write {path}: {error.strerror or error}; check the folder's permissions and free space"
         ) from error
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make a new name outlast a power cut."""
+    with suppress(OSError):  # Windows cannot, and does not need to
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

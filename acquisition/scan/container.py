@@ -31,6 +31,11 @@ class ChecksumError(ValueError):
     """Stored bytes are not the ones that were written."""
 
 
+def crc32(array: Array, before: int = 0) -> int:
+    """The CRC-32 of a C-ordered array's bytes, continuing from that of the bytes `before`."""
+    return zlib.crc32(array.reshape(-1).view(np.uint8).data, before)
+
+
 def write_all(file: io.FileIO, data: Any) -> None:
     """Write every byte at the current position; near a size limit one call writes only some."""
     view = memoryview(data).cast("B")
@@ -182,7 +187,7 @@ def put(group: h5py.Group, name: str, values: Array | None, dtype: Any = None, *
         array = np.asarray(values, np.dtype(dtype or values.dtype).newbyteorder("<"), order="C")
         filters = {"compression": 1, "shuffle": True} if pack and array.nbytes > 4096 else {}
         dataset = group.create_dataset(name, data=array, **filters)
-        dataset.attrs["crc32"] = np.uint32(zlib.crc32(array.reshape(-1).view(np.uint8)))
+        dataset.attrs["crc32"] = np.uint32(crc32(array))
 
 
 def get(group: h5py.Group, name: str, path: Path, *shape: int | None) -> Array:
@@ -193,7 +198,7 @@ def get(group: h5py.Group, name: str, path: Path, *shape: int | None) -> Array:
     check_stored(dataset, path)
     with suppress(OSError):  # damage to compressed data stops the read itself
         array = np.asarray(dataset[...])
-        if zlib.crc32(array.reshape(-1).view(np.uint8)) == dataset.attrs["crc32"]:
+        if crc32(array) == dataset.attrs["crc32"]:
             return array
     raise ChecksumError(f"{dataset.name} fails its checksum")
 

@@ -50,21 +50,29 @@ def read_record(file: h5py.File, path: Path) -> Record:
         tuple(origin.get("notes", ())),
         tuple(origin.get("warnings", ())),
     )
+    truth, record = _dispensable(file, "truth", path, record, "the simulator's scene")
+    return replace(record, truth=truth)
+
+
+def read_noise(file: h5py.File, path: Path, coils: int, record: Record) -> tuple[Array | None, Record]:
+    return _dispensable(file, "noise", path, record, "the noise pre-scan", coils, None)
+
+
+def _dispensable(
+    file: h5py.File, name: str, path: Path, record: Record, what: str, *shape: int | None
+) -> tuple[Array | None, Record]:
+    """An array that a scan can do without, and the record, which gains a warning if it is damaged."""
     try:
-        return replace(record, truth=get(file, "truth", path) if "truth" in file else None)
+        return get(file, name, path, *shape) if name in file else None, record
     except ChecksumError:
-        warning = "the simulator's scene (/truth) is damaged and was left out; only scoring needs it"
-        return replace(record, warnings=(*record.warnings, warning))
+        warning = f"{what} (/{name}) is damaged and was left out; the readings can be used without it"
+        return None, replace(record, warnings=(*record.warnings, warning))
 
 
 def read_shape(file: h5py.File, path: Path) -> Shape:
     height, width = map(int, file.attrs["shape"])
     limits.check_shape((height, width), path)
     return height, width
-
-
-def read_noise(file: h5py.File, path: Path, coils: int) -> Array | None:
-    return get(file, "noise", path, coils, None) if "noise" in file else None
 
 
 def write_header(file: h5py.File, header: Header, *, converted: bool = False) -> None:
@@ -101,14 +109,15 @@ def read_header(file: h5py.File, path: Path) -> Header:
     kind, shape, channels = text(file, "kind"), read_shape(file, path), int(file.attrs["channels"])
     if kind not in ("camera", "mri"):
         raise InputError(f"{path} holds a scan of the unknown kind {kind!r}: upgrade sparsescan")
+    noise, record = read_noise(file, path, channels, read_record(file, path))
     header = Header(
         (_camera_plan if kind == "camera" else _readout_plan)(file["plan"], shape, path),
         int(file.attrs["frames"]),
         channels,
-        read_record(file, path),
+        record,
         float(file.attrs.get("gain", 1)),
         float(file.attrs["saturation"]) if "saturation" in file.attrs else None,
-        read_noise(file, path, channels),
+        noise,
         get_json(file, "inputs", path) or {},
     )
     header.check_limits(path)

@@ -84,13 +84,15 @@ class Header:
             limits.check_coils(self.channels, source)
             samples = max(self.measurements(len(self.plan)), self.shape[0] * self.shape[1])
             limits.check_measurements(samples * self.channels, source)
+            limits.check_scan_bytes(self.rows * self.dtype.itemsize, source)
 
 
 def count_patterns(plan: CameraPlan, held: Array) -> int:
     """The patterns of which every exposure is held, over all frames of `held` (frame, exposure)."""
     planned = len(np.unique(plan.index[plan.index >= 0]))
-    begun = held[held.any(axis=1)]
-    return sum(planned - len(np.unique(plan.index[~frame & (plan.index >= 0)])) for frame in begun)
+    whole = held.all(axis=1)
+    gaps = (plan.index[~frame & (plan.index >= 0)] for frame in held[held.any(axis=1) & ~whole])
+    return planned * int(whole.sum()) + sum(planned - len(np.unique(missing)) for missing in gaps)
 
 
 def held_rows(start: int, stop: int, intact: Sequence[range]) -> Array:

@@ -14,6 +14,7 @@ MAX_CHANNELS = 8192
 MAX_SLICES = 1 << 20
 MAX_MEASUREMENTS = 1 << 28
 MAX_PATTERN_BYTES = 2 << 30
+MAX_SCAN_BYTES = 8 << 40
 MAX_CONFIG_BYTES = 1 << 20
 
 
@@ -69,6 +70,14 @@ def check_patterns(count: int, shape: Sequence[int], source: object, *, bits: in
             f"{source}: {count:,} dense patterns of {'×'.join(map(str, shape))} take {format_bytes(needed)}, "
             f"past the limit of {format_bytes(MAX_PATTERN_BYTES)}; "
             'use scrambled Hadamard patterns (kind = "scrambled-hadamard"), which need no storage'
+        )
+
+
+def check_scan_bytes(needed: int, source: object) -> None:
+    if needed > MAX_SCAN_BYTES:
+        raise InputError(
+            f"{source}: a scan of {format_bytes(needed)} is past the limit of "
+            f"{format_bytes(MAX_SCAN_BYTES)}; split its slices or frames over several scans"
         )
 
 

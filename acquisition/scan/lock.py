@@ -55,10 +55,10 @@ def busy(path: Path) -> InputError:
     return InputError(f"{path} is being written by another acquisition: wait for it, or choose another path")
 
 
-def open_locked(path: Path, mode: str = "r+") -> io.FileIO:
-    """Open an existing file. Until it is closed, no other writer can; mode "r" only keeps writers out."""
+def open_locked(path: Path) -> io.FileIO:
+    """Open an existing file to write. Until it is closed, no other writer can."""
     for _ in range(5):  # `is_being_written` in another process holds the lock for an instant
-        file = io.FileIO(path, mode)
+        file = io.FileIO(path, "r+")
         if not _is_refused(file) and os.path.samestat(os.fstat(file.fileno()), path.stat()):
             _held.add(file)
             return file

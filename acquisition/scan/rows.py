@@ -10,14 +10,14 @@ import json
 import os
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from acquisition.scan.container import SECTOR_BYTES, ChecksumError, opened, set_attributes, write_all
+from acquisition.scan.container import SECTOR_BYTES, ChecksumError, crc32, opened, set_attributes, write_all
 from acquisition.scan.layout import Header
 from devices.arrays import Array
 from devices.errors import InputError
@@ -60,11 +60,13 @@ def lay_out(file: h5py.File, header: Header) -> None:
     """Add the three datasets. Call this last: the readings, which are a hole for now, must end the file."""
     block_rows = max(min(4096 // header.dtype.itemsize, header.rows // 32), 1)
     readings = file.create_dataset("readings", (header.rows,), header.dtype, dcpl=_never_filled())
-    set_attributes(readings, block_rows=block_rows)
-    file["checksums"] = np.zeros(header.rows // block_rows, "<u4")
+    checksums = file.create_dataset("checksums", (header.rows // block_rows,), "<u4", dcpl=_never_filled())
+    description = f"One row for each {header.unit}, in the order of /plan. Only /progress rows are measured."
+    set_attributes(readings, block_rows=block_rows, description=description)
     file["progress"] = Progress().encode()
-    file.flush()
-    readings[:1] = np.zeros(1, header.dtype)  # the first write gives the dataset its place
+    for dataset in (checksums, readings):
+        file.flush()
+        dataset[:1] = np.zeros(1, dataset.dtype)  # the first write gives a dataset its place
 
 
 def _never_filled() -> Any:
@@ -94,7 +96,7 @@ def verify(file: h5py.File, progress: Progress) -> tuple[list[range], list[range
         checksums = [*file["checksums"][start // size : stop // size], progress.tail_crc32]
         for first, checksum in zip(range(start, stop, size), checksums, strict=False):
             block = rows[first - start : first - start + size]
-            runs = intact if zlib.crc32(block) == checksum else damaged
+            runs = intact if crc32(block) == checksum else damaged
             joined = runs.pop().start if runs and runs[-1].stop == first else first
             runs.append(range(joined, first + len(block)))
     return intact, damaged
@@ -117,23 +119,19 @@ class RowWriter:
     def store(self, first: int, rows: Array, counters: Mapping[str, int]) -> None:
         """Append rows, or replace damaged blocks in order. They are on the disk when this returns."""
         size, stop = self._block_rows, first + len(rows)
-        crc32, checksums, start = self._partial_crc32.pop(first, 0), [], first
+        tail, checksums, start = self._partial_crc32.pop(first, 0), [], first
         for end in range(first - first % size + size, stop + 1, size):
-            checksums.append(zlib.crc32(rows[start - first : end - first], crc32))
-            crc32, start = 0, end
-        crc32 = zlib.crc32(rows[start - first :], crc32)
+            checksums.append(crc32(rows[start - first : end - first], tail))
+            tail, start = 0, end
+        tail = crc32(rows[start - first :], tail)
         self._write("readings", first, rows)
         self._write("checksums", first // size, np.array(checksums, "<u4"))
         os.fsync(self._file.fileno())
-        old = self.progress
-        new = (
-            Progress(stop, crc32, counters)
-            if stop > old.rows
-            else Progress(old.rows, old.tail_crc32, counters)
-        )
+        grown = stop > self.progress.rows
+        new = Progress(stop, tail, counters) if grown else replace(self.progress, counters=counters)
         self._write("progress", 0, new.encode())
         os.fsync(self._file.fileno())
-        self.progress, self._partial_crc32[stop] = new, crc32
+        self.progress, self._partial_crc32[stop] = new, tail
 
     def _write(self, dataset: str, first: int, items: Array) -> None:
         if len(items):

@@ -59,7 +59,7 @@ def read_slices(file: h5py.File, path: Path) -> tuple[MriScan, list[int]]:
             _read_slice(slices[str(number)], shape, coils, path)
         except ChecksumError:
             damaged.append(number)
-    record = read_record(file, path)
+    noise, record = read_noise(file, path, coils, read_record(file, path))
     lost = sum(int(slices[str(number)].attrs["measured"]) for number in damaged)
     load = partial(_load, path.absolute(), text(file, "created"), shape, coils, frozenset(damaged))
     crop, voxel_mm = (
@@ -73,7 +73,7 @@ def read_slices(file: h5py.File, path: Path) -> tuple[MriScan, list[int]]:
         stack,
         int(file.attrs["slice_axis"]),
         crop,
-        read_noise(file, path, coils),
+        noise,
         voxel_mm,
     )
     return scan, damaged

@@ -1,11 +1,11 @@
 """Where an acquisition puts its rows: a locked scan file, or memory."""
 
+import errno
 import io
 import logging
 import os
 import shutil
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -17,7 +17,7 @@ from acquisition.scan.atomic import atomic_output, check_output
 from acquisition.scan.container import create, opened, text
 from acquisition.scan.header import read_header, write_header
 from acquisition.scan.layout import Header, assemble
-from acquisition.scan.lock import busy, open_locked, refuse_if_recording
+from acquisition.scan.lock import busy, open_locked
 from acquisition.scan.read import read_scan
 from acquisition.scan.rows import Progress, RowWriter, lay_out, read_progress, verify
 from acquisition.scan.value import Scan
@@ -25,6 +25,7 @@ from devices.arrays import Array
 from devices.errors import InputError, StorageError
 
 log = logging.getLogger("sparsescan")
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 class MemoryStore:
@@ -69,12 +70,9 @@ class FileStore:
 
     def __enter__(self) -> Self:
         path = self._path
-        refuse_if_recording(path)
+        check_output(path, force=True)
         if path.is_file() and not (self._resume or self._force):
             raise InputError(f"{path} exists: pass --resume to go on with it, or --force to replace it")
-        check_output(path, force=True)
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not a regular file: choose another path")
         try:
             if path.exists():
                 self._lock()
@@ -98,6 +96,7 @@ class FileStore:
             raise StorageError(
                 f"cannot write {self._path}: {error.strerror}; check its permissions"
             ) from error
+        self._counts_links = os.fstat(self._file.fileno()).st_nlink > 0  # some network drives always say 0
         self._absolute = self._path.absolute()  # a hook may change the working folder
         return self._file
 
@@ -130,7 +129,6 @@ class FileStore:
                 self._file.close()  # Windows cannot replace an open file
             else:
                 _claim(path, draft)
-        _sync_folder(path.parent)
         locked = self._lock()
         with opened(path) as file:
             if text(file, "created") != created:  # a forced acquisition got in between
@@ -144,11 +142,20 @@ class FileStore:
             )
 
     def store(self, first: int, rows: Array, counters: Mapping[str, int]) -> None:
+        """Append rows, or replace the first damaged ones. They are on the disk when this returns."""
+        assert self._file is not None
         try:
             self._writer.store(first, rows, counters)
+            deleted = self._counts_links and os.fstat(self._file.fileno()).st_nlink == 0
         except OSError as error:
-            raise StorageError(f"cannot write {self._path}: {error.strerror}; make room for it") from error
+            advice = "make room for it" if error.errno in _NO_ROOM else "check the disk"
+            raise StorageError(f"cannot write {self._path}: {error.strerror}; {advice}") from error
+        if deleted:
+            self.header = None
+            raise StorageError(f"{self._path} was deleted or replaced while it was written: start again")
         self.progress = self._writer.progress
+        if self.damaged:
+            self.damaged[:1] = filter(None, [self.damaged[0][len(rows) :]])
 
     def read(self, start: int, stop: int) -> Array:
         with opened(self._absolute) as file:
@@ -171,12 +178,3 @@ def _claim(path: Path, draft: Path) -> None:
     except OSError:  # also where there are no hard links, as on FAT
         if path.exists():
             raise busy(path) from None
-
-
-def _sync_folder(folder: Path) -> None:
-    with suppress(OSError):  # Windows cannot, and does not need to
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
