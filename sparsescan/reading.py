@@ -3,8 +3,7 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import typer
@@ -20,13 +19,15 @@ _FLAGS: dict[str, tuple[type, str, str]] = {
     "shape": (str, "YxX", "The image's rows and columns, such as 64x64."),
     "mask": (str, "ARRAY", f"MRI: the samples to use; {_ARRAY}."),
     "centred": (bool, "", "MRI: the zero frequency is in the middle, or at index 0. [default: detect]"),
-    "trajectory": (str, "ARRAY", f"MRI: the samples' positions; {_ARRAY}."),
+    "trajectory": (str, "ARRAY", f"MRI: the samples' positions; {_ARRAY}; or golden or uniform spokes."),
     "trajectory_units": (str, "UNITS", "MRI: the positions' units."),
     "plan": (str, "CONFIG", "Single-pixel log: the config that describes its patterns."),
     "patterns": (str, "ARRAY", f"Single-pixel log: your own pattern stack or matrix; {_ARRAY}."),
     "family": (str, "NAME", "Single-pixel log: the family of its patterns."),
     "order": (str, "NAME", "Single-pixel log: the Hadamard order, or auto to try them all."),
     "pattern_seed": (int, "N", "Single-pixel log: the seed of a random family or order. [default: 0]"),
+    "pattern_count": (int, "N", "Single-pixel log: how many patterns were shown. [default: from the log]"),
+    "frames": (int, "N", "Single-pixel log: how often all patterns were shown. [default: 1]"),
     "readings": (str, "KIND", "Single-pixel log: what was stored for each pattern."),
     "columns": (str, "LIST", "Single-pixel log: the columns with readings, by name or number from 1."),
     "decimal": (str, "MARK", "Text log: the decimal mark."),
@@ -39,7 +40,7 @@ def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         values = {name: arguments.pop(f"reading_{name}") for name in _FLAGS}
-        command(**arguments, reading=_options(values))
+        command(**arguments, reading=read_options(values))
 
     signature = inspect.signature(command, eval_str=True)
     parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "reading"]
@@ -61,7 +62,9 @@ def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _options(values: dict[str, Any]) -> ReadOptions:
+def read_options(given: Mapping[str, Any]) -> ReadOptions:
+    """From flags' values as they are typed, by the names of the fields. Those left out count as not given."""
+    values: dict[str, Any] = dict.fromkeys(_FLAGS) | dict(given)
     for name in (*CHOICES, "order"):
         values[name] = values[name] and values[name].casefold()
     if (text := values["shape"]) is not None:
@@ -72,7 +75,9 @@ def _options(values: dict[str, Any]) -> ReadOptions:
         from acquisition.config import load_config
         from acquisition.sampling.patterns import CameraPlan
 
-        values["plan"] = load_config(Path(name) if Path(name).exists() else name).plan()
+        config = load_config(name, {"device": None})  # the log may come from any instrument
+        values["plan"] = config.plan()
+        values["frames"] = values["frames"] or (config.frames if config.frames > 1 else None)
         if not isinstance(values["plan"], CameraPlan):
             raise InputError(f"--config {name} describes an MRI scan: it is only for single-pixel logs")
     return ReadOptions(**values)

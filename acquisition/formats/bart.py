@@ -18,11 +18,19 @@ _NUMBERS = {name: number for number, name in _AXES.items()} | {"echo": 5, "repet
 _DTYPE = np.dtype("<c8")
 
 
+def pair(path: Path) -> tuple[Path, Path]:
+    """The data file and its header, given either."""
+    data, header = (".CFL", ".HDR") if path.suffix.isupper() else (".cfl", ".hdr")
+    return path.with_suffix(data), path.with_suffix(header)
+
+
 def read(path: Path, options: ReadOptions) -> Container:
-    header, data = path.with_suffix(".hdr"), path.with_suffix(".cfl")
+    data, header = pair(path)
     for part in (header, data):
         if not part.is_file():
             raise InputError(f"{path} is half of a BART pair: put {part.name} beside it")
+    if header.stat().st_size > 1 << 20:
+        raise InputError(f"{header} is too large for a BART header: check that the two files are a pair")
     lines = [line.strip() for line in read_text(header, errors="replace").split("\n") if line.strip()]
     folded = [line.lstrip("# ").casefold() for line in lines]
     after = lines[folded.index("dimensions") + 1 :] if "dimensions" in folded else lines
@@ -57,7 +65,7 @@ def write(
         numbers.append(next(number for number in wanted if number not in numbers))
         sizes[numbers[-1]] = length
     with (
-        atomic_output(path.with_suffix(".hdr")) as header,
+        atomic_output(pair(path)[1]) as header,
         atomic_output(path) as draft,
         draft.open("wb") as file,
     ):

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from acquisition.scan.limits import check_claim
 from devices.arrays import Array
 from devices.errors import InputError, SparsescanError, suggest
 
@@ -47,6 +48,13 @@ class Variable:
             )
         return np.asarray(self.fetch(index))
 
+    def squeezed(self) -> "Variable":
+        def fetch(index: Index) -> Array:
+            given = iter(index)
+            return self.fetch(tuple(0 if n == 1 else next(given) for n in self.shape))
+
+        return Variable(self.sizes, self.dtype, fetch)
+
     def transposed(self) -> "Variable":
         """With the axes reversed, as a column-major array is to the bytes that store it."""
         return Variable(self.shape[::-1], self.dtype, lambda index: self.fetch(index[::-1]).T)
@@ -58,19 +66,25 @@ class Container:
     format: str
     variables: Mapping[str, Variable]
     axes: tuple[str, ...] | None = None  # the axes' names, in a format that fixes them
-    column_names: tuple[str, ...] = ()  # a text table's header row
+    stated_axes: str | None = None  # a text variable `axes`, which stands in for --axes
+    columns: tuple[tuple[int, str], ...] = ()  # a text table's: each one's number in the file, and its title
     notes: tuple[str, ...] = ()
+
+    @property
+    def column_major(self) -> bool:
+        """Whether the tool that wrote it flattens an array down its columns."""
+        return self.format in ("matlab", "bart")
 
     def named(self, name: str) -> Variable:
         if name not in self.variables:
             raise InputError(f"{self.path} has no numeric variable '{name}': {suggest(name, self.variables)}")
         return self.variables[name]
 
-    def listing(self, names: list[str] | None = None) -> str:
+    def listing(self, names: list[str] | None = None, most: int = 12) -> str:
         """Variables with their sizes, for a message."""
         names = list(self.variables) if names is None else names
-        shown = ", ".join(f"{name} ({spell(self.variables[name].shape)})" for name in names[:12])
-        return shown + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+        shown = ", ".join(f"{name} ({spell(self.variables[name].shape)})" for name in names[:most])
+        return shown + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def spell(shape: tuple[int, ...] | list[int]) -> str:
@@ -83,10 +97,12 @@ def in_memory(array: Array) -> Variable:
 
 def on_disk(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Variable:
     """A row-major array that starts `offset` bytes into a file."""
-    check_claim(path, shape, dtype.itemsize, path.stat().st_size - offset)
+    check_room(path, shape, dtype.itemsize, path.stat().st_size - offset)
+
+    absolute = path.absolute()
 
     def fetch(index: Index) -> Array:
-        with damage_reported(path, "array"), path.open("rb") as file:
+        with damage_reported(path, "array"), absolute.open("rb") as file:
             mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             view = np.frombuffer(mapped, dtype, math.prod(shape), offset).reshape(shape)[index]
         if not view.ndim:
@@ -102,13 +118,13 @@ def on_disk(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any
     return Variable(shape, dtype, fetch)
 
 
-def check_claim(path: Path, shape: tuple[int, ...], itemsize: int, available: int) -> None:
+def check_room(path: Path, shape: tuple[int, ...], itemsize: int, available: int) -> None:
     """Refuse, before anything is allocated, a header that promises more bytes than are `available`."""
-    if min(shape, default=0) < 0 or math.prod(shape) * itemsize > available:
+    if min(shape, default=0) < 0:
         raise InputError(
-            f"{path} is cut short or damaged: its header claims {spell(shape)} values "
-            f"({math.prod(shape) * itemsize:,} bytes), more than the file holds; copy or export it again"
+            f"{path} is damaged: its header claims {spell(shape)} values; copy or export it again"
         )
+    check_claim(math.prod(shape) * itemsize, available, path)
 
 
 @contextmanager
@@ -116,7 +132,7 @@ def damage_reported(path: Path, kind: str) -> Iterator[None]:
     """Turn whatever a format's library raises on a broken file, which may be anything, into one line."""
     try:
         yield
-    except SparsescanError:
+    except (SparsescanError, MemoryError):
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:120] or type(error).__name__

@@ -56,9 +56,12 @@ def _camera(scan: CameraScan) -> dict[str, Any]:
 
 
 def _mri(scan: MriScan) -> dict[str, Any]:
+    shape = list(scan.crop or scan.shape)
+    if scan.stack and scan.stack[-1][0] in ("z", "y", "x"):
+        shape.insert(scan.slice_axis + 3, scan.stack[-1][1])
     return {
         "instrument": "mri",
-        "shape": [int(n) for n in scan.crop or scan.shape],
+        "shape": [int(n) for n in shape],
         "ratio": scan.record.measured / (len(scan.slices) * math.prod(scan.shape)),
         "grid": [int(n) for n in scan.shape],
         "cartesian": isinstance(scan.slices[0], GridSlice),

@@ -17,6 +17,7 @@ _READERS = (
     (rb"(?:.{512}|.{1024}|.{2048})?" + _HDF5, "hdf5"),  # HDF5 may follow a user block, as in MATLAB 7.3
     (rb"MATLAB 7\.3", "hdf5"),
     (rb".{124}(?:\x00\x01IM|\x01\x00MI)", "matlab"),
+    (rb"(?:\x01\x00.{1024}|\x02\x00.{4,})?\x03\x00.{4}(?:<\?xml|<(?:\w+:)?ismrmrdHeader)", "mrd.stream"),
 )
 _PICTURE = "a picture, not a recording: to scan it with a simulator, name it as the scene of a config"
 _FOREIGN = (
@@ -32,9 +33,11 @@ _FOREIGN = (
 
 def load(path: Path, options: ReadOptions) -> Container | Scan:
     """A scan from a format that describes itself, or else the file's arrays."""
-    if not path.exists() and (pair := path.with_name(f"{path.name}.cfl")).exists():
-        path = pair  # BART's own tools leave the ending out
     try:
+        if not path.exists() and (pair := Path(f"{path}.cfl")).exists():
+            path = pair  # BART's own tools leave the ending out
+        if path.exists() and not path.is_file() and not path.is_dir():
+            raise InputError(f"{path} is not a regular file: save the recording to one first")
         with path.open("rb") as file:
             head = file.read(16384)
     except FileNotFoundError:
@@ -57,12 +60,16 @@ def _module_for(path: Path, head: bytes) -> str:
     for start, module in _READERS:
         if re.match(start, head, re.DOTALL):
             return module
-    if path.suffix in (".cfl", ".hdr"):  # bare numbers, with nothing to recognise
+    if path.suffix.lower() in (".cfl", ".hdr"):  # bare numbers, with nothing to recognise
         return "bart"
     for start, what in _FOREIGN:
         if re.match(start, head, re.DOTALL):
             raise InputError(f"{path} is {what}")
-    if path.suffix == ".toml":
+    if path.suffix.lower() == ".mat" and re.match(
+        rb".\x00\x00\x00.{8}[\x00\x01]\x00{3}.\x00{3}[A-Za-z]", head, re.DOTALL
+    ):
+        return "matlab"  # version 4 has no signature
+    if path.suffix.lower() == ".toml":
         raise InputError(f"{path} is a config, not a recording: record it first with sparsescan acquire")
     if not re.search(r"[\x00-\x08\x0e-\x19]", head.decode(encoding_of(head), "replace").rstrip("\0")):
         return "table"
@@ -103,5 +110,5 @@ def source_files(path: Path, options: ReadOptions) -> list[Path]:
     """Every file that reading `path` may open, so that no output replaces one of them."""
     names = (options.mask, options.trajectory, options.patterns)
     paths = [path, *(companion_path(name)[0] for name in names if name)]
-    stems = [p.with_suffix("") if p.suffix in (".cfl", ".hdr") else p for p in paths]
-    return paths + [Path(f"{stem}{ending}") for stem in stems for ending in (".cfl", ".hdr")]
+    stems = [p.with_suffix("") if p.suffix.lower() in (".cfl", ".hdr") else p for p in paths]
+    return paths + [Path(f"{stem}{ending}") for stem in stems for ending in (".cfl", ".hdr", ".CFL", ".HDR")]

@@ -46,6 +46,13 @@ def check_image_path(path: str | PathLike[str]) -> str:
     return ending
 
 
+def image_files(path: Path) -> list[Path]:
+    """Every file that `save_image` writes for `path`."""
+    from acquisition.formats import bart
+
+    return list(bart.pair(path)) if path.suffix.lower() == ".cfl" else [path]
+
+
 def _json(metadata: Mapping[str, Any]) -> str:
     return json.dumps(
         metadata, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value)
@@ -104,11 +111,9 @@ def _npy(path: Path, image: Array, voxel_mm: Voxel, metadata: dict[str, Any]) ->
 
 
 def _hdf5(path: Path, image: Array, voxel_mm: Voxel, metadata: dict[str, Any]) -> None:
-    import h5py
+    from acquisition.formats.hdf5 import IMAGE_MARK, created
 
-    from acquisition.formats.hdf5 import IMAGE_MARK
-
-    with atomic_output(path) as draft, draft.open("wb+") as raw, h5py.File(raw, "w") as file:
+    with created(path) as file:
         file["image"] = image
         file.attrs.update({"format": IMAGE_MARK, "metadata": _json(metadata)})
         if voxel_mm:
@@ -121,7 +126,7 @@ def _nifti(path: Path, image: Array, voxel_mm: Voxel, metadata: dict[str, Any]) 
     z, y, x = voxel_mm or (1.0, 1.0, 1.0)
     volume = image.T if image.ndim > 2 else image.T[..., None]
     volume = volume.astype(np.complex64 if image.dtype.kind == "c" else np.float32, copy=False)
-    # NIfTI's axes point right and up the screen's opposite way, so the signs keep row 0 at the top.
+    # NIfTI's x points to the patient's right and its y forwards: the signs make this an axial picture.
     nifti = nibabel.Nifti1Image(volume, np.diag([-x, -y, z, 1]))
     nifti.header.set_xyzt_units("mm" if voxel_mm else "unknown")
     with atomic_output(path) as draft:
@@ -145,7 +150,7 @@ def _bart(path: Path, image: Array, voxel_mm: Voxel, metadata: dict[str, Any]) -
 
 
 def _ismrmrd(path: Path, image: Array, voxel_mm: Voxel, metadata: dict[str, Any]) -> None:
-    from acquisition.formats.mrd_write import write_image
+    from acquisition.formats.mrd.write import write_image
 
     write_image(path, image, voxel_mm, _json(metadata))
 

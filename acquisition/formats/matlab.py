@@ -12,7 +12,7 @@ from acquisition.formats.container import (
     DEFLATE_RATIO,
     Container,
     Variable,
-    check_claim,
+    check_room,
     damage_reported,
     in_memory,
 )
@@ -32,15 +32,19 @@ def read(path: Path, options: ReadOptions) -> Container:
             listed = []
         for _, shape, kind in listed:
             if kind != "sparse":
-                check_claim(path, shape, 1, DEFLATE_RATIO * path.stat().st_size)
+                check_room(path, shape, 1, DEFLATE_RATIO * path.stat().st_size)
         loaded = io.loadmat(file)
     named = [(name, value) for name, value in loaded.items() if not name.startswith("__") and name != "None"]
-    return Container(path, "matlab", dict(pair for item in named for pair in _flatten(*item)))
+    variables = dict(pair for item in named for pair in _flatten(*item))
+    axes = np.asarray(loaded.get("axes"))
+    stated = str(axes.flat[0]) if axes.dtype.kind == "U" and axes.size == 1 else None
+    return Container(path, "matlab", variables, stated_axes=stated)
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
     """The numeric arrays inside a value, named as MATLAB would index them: `scan.data`, `runs{2}`."""
     if sparse.issparse(value):
+        value = value.tocsc()
         yield name, Variable(value.shape, value.dtype, lambda index: _dense_part(value, index))
     elif not isinstance(value, np.ndarray) or value.size == 0:
         return
@@ -59,8 +63,12 @@ def _dense_part(matrix: Any, index: tuple[int | slice, ...]) -> Any:
     return part[tuple(slice(None) if isinstance(i, slice) else 0 for i in index)]
 
 
-def write(path: Path, variables: Mapping[str, Any]) -> None:
-    if any(getattr(value, "nbytes", 0) >= 2**31 for value in variables.values()):
+def check_size(path: Path, size: int) -> None:
+    if size >= 2**31:
         raise InputError(f"{path}: a MATLAB variable holds at most 2 GiB; write .npz, .npy or .h5 instead")
+
+
+def write(path: Path, variables: Mapping[str, Any]) -> None:
+    check_size(path, max(getattr(value, "nbytes", 0) for value in variables.values()))
     with atomic_output(path) as draft, draft.open("wb") as file:
         io.savemat(file, variables, oned_as="column")

@@ -16,7 +16,7 @@ from acquisition.formats.container import (
     MAX_READ_BYTES,
     Container,
     Variable,
-    check_claim,
+    check_room,
     damage_reported,
     on_disk,
 )
@@ -46,7 +46,7 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
 
 
 def _read_archive(path: Path) -> Container:
-    variables, pickled = {}, []
+    variables, pickled, axes = {}, [], None
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
@@ -56,6 +56,8 @@ def _read_archive(path: Path) -> Container:
             with archive.open(member) as file:
                 shape, column_major, dtype = _header(file)
                 start = file.tell()
+                if name == "axes" and dtype.kind == "U" and not shape:
+                    axes = file.read(min(dtype.itemsize, 1024)).decode("utf-32-le", "replace")
             if dtype.hasobject:
                 pickled.append(name)
             elif dtype.kind in "biufc":
@@ -64,14 +66,14 @@ def _read_archive(path: Path) -> Container:
     skipped = f"'{', '.join(pickled)}' holds pickled Python objects, which are never loaded"
     if pickled and (not variables or {"patterns", "values", "kspace"} & set(pickled)):
         raise InputError(f"{path}: {skipped}; save plain numeric arrays with numpy.savez")
-    return Container(path, "npz", variables, notes=(skipped,) if pickled else ())
+    return Container(path, "npz", variables, stated_axes=axes, notes=(skipped,) if pickled else ())
 
 
 def _member(
     path: Path, member: zipfile.ZipInfo, start: int, shape: tuple[int, ...], dtype: np.dtype[Any]
 ) -> Variable:
     available = min(member.file_size - start, DEFLATE_RATIO * path.stat().st_size)
-    check_claim(path, shape, dtype.itemsize, available)
+    check_room(path, shape, dtype.itemsize, available)
     if member.compress_type == zipfile.ZIP_STORED and member.file_size > 4 * CHUNK_BYTES:
         with path.open("rb") as file:
             file.seek(member.header_offset + 26)  # a local header ends with the lengths of two more fields

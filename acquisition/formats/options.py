@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from os import PathLike, fspath
 from typing import TYPE_CHECKING
 
 from devices.errors import InputError, suggest
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 CHOICES = {
     "trajectory_units": ("cycles/fov", "cycles/pixel", "rad/pixel", "edge"),
     "family": ("hadamard", "scrambled-hadamard", "random"),
-    "readings": ("single", "pairs", "differences"),
+    "readings": ("single", "pairs", "halves", "differences"),
     "decimal": ("point", "comma"),
 }
 
@@ -38,6 +39,8 @@ class ReadOptions:
     family: str | None = None
     order: str | None = None
     pattern_seed: int | None = None
+    pattern_count: int | None = None
+    frames: int | None = None
     readings: str | None = None
     columns: str | None = None
     decimal: str | None = None
@@ -49,8 +52,12 @@ class ReadOptions:
                 raise InputError(f"unknown {flag(name)} '{value}': {suggest(value, choices)}")
         if self.shape is not None and (len(self.shape) != 2 or min(self.shape) < 1):
             raise InputError(f"--shape must be two positive sizes, rows then columns, not {self.shape}")
-        if self.pattern_seed is not None and self.pattern_seed < 0:
-            raise InputError(f"--pattern-seed must be 0 or more, not {self.pattern_seed}")
+        for name, least in (("pattern_seed", 0), ("pattern_count", 1), ("frames", 1)):
+            if (value := getattr(self, name)) is not None and not least <= value < 1 << 63:
+                raise InputError(f"{flag(name)} must be {least} or more, not {value}")
+        for name in ("mask", "trajectory", "patterns"):
+            if isinstance(getattr(self, name), PathLike):
+                object.__setattr__(self, name, fspath(getattr(self, name)))
         sources = self.given("plan", "patterns") + self.given("family", "order")[:1]
         if len(sources) > 1:
             raise InputError(f"{' and '.join(sources)} each describe the patterns: give only one of them")

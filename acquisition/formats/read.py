@@ -1,18 +1,20 @@
 """open_scan: any recording, ours or another tool's, as a Scan."""
 
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 from acquisition.formats.container import Container
 from acquisition.formats.detect import load
 from acquisition.formats.options import ReadOptions
+from acquisition.formats.remarks import Remarks, printable
 from acquisition.formats.variables import is_single_pixel, with_complex_parts_joined
 from acquisition.scan.value import Scan
 from devices.errors import InputError
 
 _MRI_ONLY = ("mask", "centred", "trajectory", "trajectory_units")
-_CAMERA_ONLY = ("columns", "decimal", "pattern_seed")
+_CAMERA_ONLY = ("pattern_seed", "pattern_count", "frames")
+# The formats that describe themselves, and the options that they still have a use for.
+_USED = {"ismrmrd": ("--variable", "--trajectory", "--trajectory-units"), "fastmri": ("--mask", "--shape")}
 _DEFAULTS = ReadOptions()
 
 
@@ -20,33 +22,28 @@ def open_scan(path: str | PathLike[str], options: ReadOptions = _DEFAULTS) -> Sc
     """Read a recording in any supported format, which is recognised by content. The file is never changed.
 
     What had to be guessed is in `scan.record.notes`; what cannot be guessed raises InputError, naming the
-    option that settles it. The slices of a volume are read when they are used.
+    option that settles it. The slices of a volume are read when they are used, so the file has to stay.
     """
     path = Path(path)
     try:
         scan, ignored = _interpret(load(path, options), options)
     except InputError as error:
-        if str(path) in str(error):
-            raise
-        raise InputError(f"{path}: {error}") from error
-    if ignored:
-        warning = f"ignored {', '.join(ignored)}: no effect on this kind of file"
-        scan = replace(scan, record=replace(scan.record, warnings=(*scan.record.warnings, warning)))
-    return scan
+        raise InputError(printable(str(error) if str(path) in str(error) else f"{path}: {error}")) from error
+    warnings = [f"ignored {', '.join(ignored)}: no effect on this kind of file"] if ignored else []
+    return Remarks(warnings=warnings).onto(scan)
 
 
 def _interpret(loaded: Container | Scan, options: ReadOptions) -> tuple[Scan, list[str]]:
     """The scan, and the flags that it had no use for."""
     if not isinstance(loaded, Container):
-        used = {"ismrmrd": ("--variable", "--trajectory-units"), "fastmri": ("--mask",)}
-        return loaded, [flag for flag in options.given() if flag not in used.get(loaded.record.format, ())]
+        return loaded, [flag for flag in options.given() if flag not in _USED.get(loaded.record.format, ())]
     if not any(variable.size > 1 for variable in loaded.variables.values()):
         raise InputError("it holds no array of numbers: check that the recording was saved")
     container = with_complex_parts_joined(loaded)
     if is_single_pixel(container, options):
-        from acquisition.formats.camera import camera_scan
+        from acquisition.formats.camera.scan import camera_scan
 
         return camera_scan(container, options), options.given(*_MRI_ONLY)
-    from acquisition.formats.kspace import kspace_scan
+    from acquisition.formats.mri.scan import kspace_scan
 
     return kspace_scan(container, options), options.given(*_CAMERA_ONLY)

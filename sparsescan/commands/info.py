@@ -21,14 +21,14 @@ def run(
     """Say what a recording holds and how much of it is there."""
     from acquisition.formats.describe import describe
     from acquisition.formats.read import open_scan
+    from acquisition.formats.remarks import printable
 
     facts = describe(open_scan(file, reading))
     if as_json:
         print(json.dumps(facts))
         return
     for label, text in (("file", f"{file} ({facts['format']})"), *_lines(facts)):
-        # A file's own words must not reach the terminal as control codes.
-        print(f"{label:<12}{''.join(c if c.isprintable() else ' ' for c in text)}")
+        print(f"{label:<12}{printable(text)}")
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -38,7 +38,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     def pairs(key: str) -> str:
         return ", ".join(f"{name} {value}" for name, value in facts[key].items())
 
-    image = "{} rows × {} columns".format(*facts["shape"])
+    image = "{} rows × {} columns".format(*facts["shape"][-2:])
     if facts["instrument"] == "camera":
         unit = "patterns"
         yield "instrument", f"single-pixel camera, {count('channels')}"
@@ -47,8 +47,11 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     else:
         unit = "samples a coil"
         yield "instrument", f"MRI, {count('coils')}, {'' if facts['cartesian'] else 'non-'}Cartesian"
-        yield "image", f"{image}, {pairs('stack') if len(facts['stack']) > 1 else count('slices')}"
-        if facts["grid"] != facts["shape"]:
+        stack = pairs("stack") if set(facts["stack"]) - {"slice"} else count("slices")
+        if len(facts["shape"]) == 3:
+            stack = f"{facts['shape'][0]} planes; reconstructed by {stack}"
+        yield "image", f"{image}, {stack}"
+        if len(facts["shape"]) == 2 and facts["grid"] != facts["shape"]:
             yield "grid", "{} × {} before cropping".format(*facts["grid"])
         if facts["voxel_mm"]:
             yield "voxel", "{:.3g} × {:.3g} × {:.3g} mm (z, y, x)".format(*facts["voxel_mm"])

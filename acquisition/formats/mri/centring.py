@@ -58,9 +58,20 @@ def looks_like_kspace(kspace: Array) -> bool:
     return peaked and bool(energy.max() > min(50, energy.size / 8) * energy.mean())
 
 
-def find_centring(kspace: Array, centred: bool | None, names: str = "yx") -> Centring:
+def looks_like_spokes(kspace: Array) -> bool:
+    """Whether every line of (coil, y, x), along one of its axes, has much the same peak at the same place."""
+    energy = energy_of(kspace)
+    for lines in (energy, energy.T):
+        if (peak := peak_of(lines.sum(0))) is not None:
+            heights = lines[:, max(0, peak - 2) : peak + 3].max(1)
+            if np.quantile(heights, 0.1) > 0.2 * heights.max() and np.median(heights) > 10 * np.median(lines):
+                return True
+    return False
+
+
+def find_centring(kspace: Array, centred: bool | None) -> Centring:
     """How to centre (coil, y, x) k-space: as `centred` says, or else as its energy shows."""
-    shape = kspace.shape[1:]
+    shape, names = kspace.shape[1:], "yx"
     if centred is not None:
         return Centring(tuple(0 if centred else n // 2 for n in shape), (not centred,) * 2)
     if not looks_like_kspace(kspace):
@@ -87,7 +98,7 @@ def find_centring(kspace: Array, centred: bool | None, names: str = "yx") -> Cen
 
 
 def _brightness(kspace: Array) -> tuple[list[float], list[float]]:
-    """Along y and x: the energy of a coarse image in a band through its middle, and in one along its edges."""
+    """Along y and x: a coarse image's energy in a band through its middle, and in one along its edges."""
     y, x = (slice(max(0, n // 2 - _PATCH // 2), n // 2 + _PATCH // 2) for n in kspace.shape[1:])
     patch = kspace[:, y, x] / (np.abs(kspace[:, y, x]).max() or 1)
     energy = energy_of(np.fft.ifft2(patch))  # unshifted: the middle of the image is at index 0

@@ -6,18 +6,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.formats.centring import energy_of, peak_of
 from acquisition.formats.container import ALL, CHUNK_BYTES, Container, Variable, spell
+from acquisition.formats.mri.centring import energy_of, peak_of
+from acquisition.formats.mri.grid import Stack, check_finite
+from acquisition.formats.remarks import Remarks
 from devices.arrays import Array
 from devices.errors import InputError, suggest
 
 STACK_AXES = ("repetition", "frame", "contrast", "echo", "phase", "set", "slice")
 KSPACE_AXES = ("coil", "z", "y", "x", "readout", "sample", "average", "complex", *STACK_AXES)
+_ALIASES = {
+    "kx": "x",
+    "ky": "y",
+    "kz": "z",
+    "coils": "coil",
+    "slices": "slice",
+    "spoke": "readout",
+    "time": "frame",
+}
+
+
+def axis_names(text: str | None) -> list[str]:
+    return [_ALIASES.get(name, name) for name in (text or "").casefold().replace(",", " ").split()]
 
 
 def parse_axes(text: str, shape: tuple[int, ...], known: Sequence[str]) -> tuple[str, ...]:
     """A name for each axis. Axes of length 1 may go unnamed, and get the name ""."""
-    names = text.casefold().replace(",", " ").split()
+    names = axis_names(text)
     for name in names:
         if name not in known:
             raise InputError(f"--axes has the unknown name '{name}': {suggest(name, known)}")
@@ -52,7 +67,7 @@ class Labelled:
         return self.variable.shape[self.axes.index(name)] if name in self.axes else 1
 
     @property
-    def stack(self) -> tuple[tuple[str, int], ...]:
+    def stack(self) -> Stack:
         """The axes that tell images apart, with slices last."""
         inner = set(KSPACE_AXES) - set(STACK_AXES)
         names = [name for name in self.axes if name not in inner and self.length(name) > 1]
@@ -70,27 +85,19 @@ class Labelled:
         kept = [name for name in self.axes if name in wanted]
         values = self.variable.read(index).transpose([kept.index(n) for n in wanted if n in kept])
         values = values.reshape([self.length(name) for name in wanted])
-        values = values[0] + 1j * values[1] if len(values) == 2 else values[0]
         with np.errstate(over="ignore", invalid="ignore"):
+            values = values[0] + 1j * values[1] if len(values) == 2 else values[0]
             if len(values) > 1:  # an average that skipped a sample must not dilute the others
                 values = values.sum(0, complex, keepdims=True) / np.maximum(1, (values != 0).sum(0))
-            return check_finite(np.ascontiguousarray(values[0], np.complex64), at)
+            where = "".join(f", {name} {index}" for name, index in at.items() if self.length(name) > 1)
+            return check_finite(np.ascontiguousarray(values[0], np.complex64), where)
 
 
-def check_finite(kspace: Array, at: Mapping[str, int]) -> Array:
-    if not np.isfinite(kspace.view(np.float32)).all():
-        where = "".join(f", {name} {index}" for name, index in at.items())
-        raise InputError(
-            f"k-space{where} holds {np.count_nonzero(~np.isfinite(kspace))} NaN or infinite values (in single "
-            "precision): set samples that were not measured to zero"
-        )
-    return kspace
-
-
-def guess_axes(container: Container, variable: Variable) -> tuple[tuple[str, ...], list[str]]:
+def guess_axes(container: Container, variable: Variable, remarks: Remarks) -> tuple[str, ...]:
     """The axes of Cartesian k-space where its sizes leave no doubt, with a note unless they are the usual."""
     shape, sizes = variable.shape, list(variable.sizes)
-    before, after = [], []
+    before: list[str] = []
+    after: list[str] = []
     if variable.dtype.kind != "c" and len(sizes) > 2 and 2 in (sizes[0], sizes[-1]):
         before, after = ([], ["complex"]) if sizes[-1] == 2 else (["complex"], [])
         sizes.pop(-1 if after else 0)
@@ -116,7 +123,8 @@ def guess_axes(container: Container, variable: Variable) -> tuple[tuple[str, ...
     usual = names == ["y", "x"] or (names[0] == "coil" and not matlab)
     names = [*before, *names, *after]
     note = f"read {spell(variable.sizes)} k-space as --axes {','.join(names)}"
-    return spread(names, shape), [] if usual and not before + after else [note]
+    remarks.notes += [] if usual and not before + after else [note]
+    return spread(names, shape)
 
 
 def _three_axes(container: Container, variable: Variable, sizes: list[int]) -> list[str]:

@@ -9,7 +9,7 @@ from acquisition.scan.value import LazySlices, Slice
 from devices.arrays import Array
 from devices.errors import InputError
 
-ALL_ZERO = "k-space is zero everywhere: check the export, the variable and the mask"
+Stack = tuple[tuple[str, int], ...]  # as in MriScan
 
 
 def measured_mask(kspace: Array) -> Array:
@@ -20,7 +20,7 @@ def measured_mask(kspace: Array) -> Array:
     when they are no more common than those; the holes of a sampling pattern far outnumber them.
     """
     mask = np.asarray((kspace != 0).any(0))
-    lines = mask.any(1)[:, None] & mask.any(0)
+    lines = np.outer(mask.any(1), mask.any(0))
     holes = np.count_nonzero(lines) - np.count_nonzero(mask)
     if 0 < holes < np.count_nonzero(mask):
         largest = np.abs(kspace).max(0)
@@ -48,15 +48,22 @@ def without_oversampling(kspace: Array, axis: int, kept: int) -> Array:
     return centred_fft(np.moveaxis(image[middle(len(image), kept)], 0, axis), axis)
 
 
-def slices_of(stack: Sequence[tuple[str, int]], load: Callable[[int], Slice]) -> Sequence[Slice]:
+def slices_of(stack: Stack, load: Callable[[int], Slice]) -> Sequence[Slice]:
     """A lone slice is read at once, which frees its file; a stack is read as it is used."""
     return LazySlices(math.prod(n for _, n in stack), load) if stack else (load(0),)
 
 
-def empty_slice_warnings(counts: Sequence[int]) -> list[str]:
-    """Given each slice's number of samples, a warning about those that have none."""
+def empty_slice_warnings(counts: Sequence[int]) -> tuple[str, ...]:
+    """Given each image's number of samples, a warning about those that have none."""
     empty = [str(number) for number, count in enumerate(counts) if not count]
-    if len(empty) == len(counts):
-        raise InputError(ALL_ZERO)
     listed = ", ".join(empty[:8]) + ", …" * (len(empty) > 8)
-    return [f"{len(empty)} of {len(counts)} slices hold no data and stay black: {listed}"] if empty else []
+    return (f"{len(empty)} of {len(counts)} images hold no data and stay black: {listed}",) if empty else ()
+
+
+def check_finite(kspace: Array, where: str) -> Array:
+    if not np.isfinite(kspace).all():
+        raise InputError(
+            f"k-space{where} holds {np.count_nonzero(~np.isfinite(kspace)):,} NaN or infinite values (in "
+            "single precision): set samples that were not measured to zero"
+        )
+    return kspace

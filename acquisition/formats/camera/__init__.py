@@ -1,0 +1,1 @@
+"""How a log of readings and a description of its patterns become a camera scan."""
