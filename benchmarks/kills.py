@@ -7,7 +7,6 @@ is recovered. Blocks are small and nothing is paced, so that much of the time is
 """
 
 import argparse
-import itertools
 import logging
 import multiprocessing
 import random
@@ -44,12 +43,13 @@ def record(config, path, reports):
     acquire(config, path, resume=True, on_block=report)
 
 
-def run(config, path, kill_after_s=None):
+def run(config, path, kill_after_s=None, *, from_first_block=False):
     """The blocks that were reported, whether the process was killed, and how long it worked."""
     reader, writer = FORK.Pipe(duplex=False)
     process = FORK.Process(target=record, args=(config, path, writer))
     process.start()
     writer.close()
+    reader.poll(None if from_first_block else 0)
     began, reported = time.monotonic(), []
     process.join(kill_after_s)
     took_s = time.monotonic() - began
@@ -81,11 +81,11 @@ def count_lost(path, reported):
 def torture(config, folder, kills, chance, *, repeatable):
     whole, tally = folder / "whole.h5", Counter()
     duration_s = run(config, whole)[2]
-    for number in itertools.count():
-        path, reported, killed = folder / f"{number}.h5", [], True
+    while tally["kills"] < kills:
+        path, reported, killed = folder / f"{tally['scans finished']}.h5", [], True
         while killed:
-            delay_s = chance.uniform(0, 0.6 * duration_s) if tally["kills"] < kills else None
-            new, killed, _ = run(config, path, delay_s)
+            delay_s = chance.uniform(0, 0.4 * duration_s) if tally["kills"] < kills else None
+            new, killed, _ = run(config, path, delay_s, from_first_block=chance.random() < 0.7)
             reported += new
             tally["kills"] += killed
             tally["kills before the first block"] += killed and not new
@@ -94,8 +94,7 @@ def torture(config, folder, kills, chance, *, repeatable):
         tally["scans finished"] += 1
         same = np.array_equal(rows_of(path), rows_of(whole)) if repeatable else True
         tally["scans that differ"] += not (same and read_scan(path).record.complete)
-        if tally["kills"] >= kills:
-            return tally
+    return tally
 
 
 def main():

@@ -75,9 +75,21 @@ def writer_alone(path):
         print(f"writer, 32-coil k-space, {step} readouts a step: {megabytes:.0f} MB/s")
 
 
+def bare_disk(path, step_bytes=16 << 20, steps=32):
+    data = os.urandom(step_bytes)
+    path.unlink()
+    with path.open("wb", buffering=0) as file:
+        began = time.perf_counter()
+        for _ in range(steps):
+            file.write(data)
+            os.fsync(file.fileno())
+        print(f"plain write and fsync: {steps * step_bytes / 1e6 / (time.perf_counter() - began):.0f} MB/s")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--folder", help="where to write, to try another disk")
     with tempfile.TemporaryDirectory(dir=parser.parse_args().folder) as folder:
         long_scans(Path(folder, "scan.h5"))
         writer_alone(Path(folder, "scan.h5"))
+        bare_disk(Path(folder, "scan.h5"))

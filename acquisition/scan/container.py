@@ -43,7 +43,9 @@ def write_all(file: io.FileIO, data: Any) -> None:
         view = view[os.write(file.fileno(), view) :]
 
 
-class _Sink(io.FileIO):
+class Sink(io.FileIO):
+    """A file for HDF5 to write to. It keeps the first error in `error`, to be raised after closing."""
+
     error: OSError | None = None
 
     def write(self, data: Any, /) -> int:
@@ -54,7 +56,7 @@ class _Sink(io.FileIO):
         return len(data)
 
     def truncate(self, size: int | None = None, /) -> int:
-        # This only leaves a hole for the readings to come. Where that is refused, the file grows instead.
+        # This only leaves a hole for what is to come. Where that is refused, the file grows instead.
         with suppress(OSError):
             super().truncate(size)
         return size or 0
@@ -86,15 +88,27 @@ class _Source(io.FileIO):
 def create(path: Path, kind: str) -> Iterator[h5py.File]:
     """A new scan file. Raises OSError on leaving if any of it could not be written."""
     aligned = {"alignment_threshold": 2 * SECTOR_BYTES, "alignment_interval": SECTOR_BYTES}
-    with _Sink(path, "x+") as sink:
+    with Sink(path, "x+") as sink:
         try:
             with h5py.File(sink, "w", libver=("v110", "v110"), **aligned) as file:
                 created = datetime.now(UTC).isoformat(timespec="microseconds")
+                # The root gets at most 8 attributes. With more, HDF5 moves them away from the start of
+                # the file, where they identify even a truncated scan.
                 set_attributes(file, format=FORMAT, version=VERSION, kind=kind, created=created)
+                put(file, "software", np.array(_software().encode()))
                 yield file
         finally:
             if sink.error:
                 raise sink.error
+
+
+def _software() -> str:
+    from importlib import metadata
+
+    try:
+        return f"sparsescan {metadata.version('sparsescan')}"
+    except metadata.PackageNotFoundError:  # run from a checkout that is not installed
+        return "sparsescan"
 
 
 @contextmanager

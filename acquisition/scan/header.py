@@ -76,10 +76,11 @@ def read_shape(file: h5py.File, path: Path) -> Shape:
 
 
 def write_header(file: h5py.File, header: Header, *, converted: bool = False) -> None:
-    set_attributes(file, shape=header.shape, frames=header.frames, channels=header.channels)
+    set_attributes(file, shape=header.shape, channels=header.channels)
     write_record(file, header.record, converted=converted)
     put_json(file, "inputs", dict(header.inputs) or None)
     plan, group = header.plan, file.create_group("plan")
+    set_attributes(group, frames=header.frames)
     if isinstance(plan, ReadoutPlan):
         set_attributes(group, cartesian=np.uint8(plan.cartesian), slices=plan.slices)
         put(group, "positions", plan.positions, "f4", pack=True)
@@ -112,7 +113,7 @@ def read_header(file: h5py.File, path: Path) -> Header:
     noise, record = read_noise(file, path, channels, read_record(file, path))
     header = Header(
         (_camera_plan if kind == "camera" else _readout_plan)(file["plan"], shape, path),
-        int(file.attrs["frames"]),
+        int(file["plan"].attrs["frames"]),
         channels,
         record,
         float(file.attrs.get("gain", 1)),

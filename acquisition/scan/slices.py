@@ -26,13 +26,14 @@ from devices.arrays import Shape
 
 def write_slices(file: h5py.File, scan: MriScan) -> None:
     """Holds one slice in memory at a time."""
-    set_attributes(file, shape=scan.shape, channels=scan.coils, slice_axis=scan.slice_axis)
-    set_attributes(file, crop=scan.crop, voxel_mm=scan.voxel_mm)
+    set_attributes(file, shape=scan.shape, channels=scan.coils)
+    slices = file.create_group("slices")
+    set_attributes(slices, slice_axis=scan.slice_axis, crop=scan.crop, voxel_mm=scan.voxel_mm)
     write_record(file, scan.record, converted=True)
     put_json(file, "stack", scan.stack)
     put(file, "noise", scan.noise, "c8")
     for number, piece in enumerate(scan.slices):
-        group = file.create_group(f"slices/{number}")
+        group = slices.create_group(str(number))
         if isinstance(piece, GridSlice):
             set_attributes(group, measured=np.count_nonzero(piece.mask))
             put(group, "mask", piece.mask, "u1", pack=True)
@@ -63,7 +64,7 @@ def read_slices(file: h5py.File, path: Path) -> tuple[MriScan, list[int]]:
     lost = sum(int(slices[str(number)].attrs["measured"]) for number in damaged)
     load = partial(_load, path.absolute(), text(file, "created"), shape, coils, frozenset(damaged))
     crop, voxel_mm = (
-        tuple(file.attrs[key].tolist()) if key in file.attrs else None for key in ("crop", "voxel_mm")
+        tuple(slices.attrs[key].tolist()) if key in slices.attrs else None for key in ("crop", "voxel_mm")
     )
     scan = MriScan(
         LazySlices(len(slices), load),
@@ -71,7 +72,7 @@ def read_slices(file: h5py.File, path: Path) -> tuple[MriScan, list[int]]:
         coils,
         replace(record, measured=max(record.measured - lost, 0)),
         stack,
-        int(file.attrs["slice_axis"]),
+        int(slices.attrs["slice_axis"]),
         crop,
         noise,
         voxel_mm,
