@@ -11,7 +11,7 @@ import numpy as np
 from acquisition.formats.container import Container, Index, Variable, damage_reported
 from acquisition.formats.options import ReadOptions
 from acquisition.scan.atomic import atomic_output
-from acquisition.scan.container import _Sink as Sink
+from acquisition.scan.container import Sink
 from acquisition.scan.hdf5 import check_stored, open_foreign
 from acquisition.scan.read import is_scan, read_scan
 from acquisition.scan.value import Scan
