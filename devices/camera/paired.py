@@ -2,10 +2,11 @@
 
 import importlib
 import importlib.util
+import inspect
 import sys
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -91,6 +92,12 @@ def load_modulator(reference: str, options: Mapping[str, object]) -> Modulator:
     for method in ("show", "park"):
         if not callable(getattr(classes[name], method, None)):
             raise InputError(f"device.modulator: {name} needs the methods show(mirrors) and park()")
+    try:
+        with suppress(ValueError):  # a compiled class may have no signature
+            inspect.signature(classes[name]).bind_partial(**options)  # first, to name a mistyped key
+            inspect.signature(classes[name]).bind(**options)
+    except TypeError as error:
+        raise InputError(f"device.options must be the keyword arguments of {name}: {error}") from None
     with _reporting(f"making the modulator {name} with device.options"):
         return cast(Modulator, classes[name](**options))
 

@@ -4,6 +4,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 from devices.arrays import Array
@@ -30,6 +31,7 @@ class Batching:
     readings: int
     chunk: int  # bitmap bytes in one SHOW
     request_s: float
+    paced: bool  # whether a UART limits the rate
 
     @classmethod
     def fit(cls, board: Hello, exposure_s: float, bitmap_bytes: int) -> Self:
@@ -43,7 +45,7 @@ class Batching:
         chunk = min(board.buffer - SHOW.size, readings * bitmap_bytes, line_bytes)
         if chunk:
             readings = math.ceil(chunk / bitmap_bytes)
-        return cls(readings, chunk, readings * reading_s + (chunk + 4 * OVERHEAD) * byte_s)
+        return cls(readings, chunk, readings * reading_s + (chunk + 4 * OVERHEAD) * byte_s, bool(byte_s))
 
     def cut(self, first: int, packed: Array) -> Iterator[Batch]:
         """The requests for the exposures numbered from `first`, whose bitmaps are the rows of `packed`."""
@@ -54,8 +56,10 @@ class Batching:
                 yield Batch((Kind.STEP, step), first + row, len(rows))
             return
         data, bitmap_bytes = packed.tobytes(), packed.shape[1]
-        for start in range(0, len(data), self.chunk):
+        # Nothing hides the time that the last reply takes on the line, so it is left just one reading.
+        last = len(data) - bitmap_bytes if self.paced and bitmap_bytes < self.chunk else len(data)
+        for start, stop in pairwise(sorted({*range(0, last, self.chunk), last, len(data)})):
             row, offset = divmod(start, bitmap_bytes)
-            chunk = data[start : start + self.chunk]
+            chunk = data[start:stop]
             show = SHOW.pack(first + row, offset) + chunk
             yield Batch((Kind.SHOW, show), first + row, (offset + len(chunk)) // bitmap_bytes)

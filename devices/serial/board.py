@@ -171,12 +171,14 @@ class Board:
             return self._repeat(exposure, count, ahead=exposure > self._next)
         if self._to_seek:
             raise _RejectedError(Problem.NOT_STARTED)
-        if zlib.crc32(self._held(exposure, count).packed.tobytes()) != checksum:
+        held = self._held(exposure, count)
+        if zlib.crc32(held.packed.tobytes()) != checksum:
             raise self._other_patterns()
+        if (self._dmd_next - exposure) % self._bench.length:
+            held = self._held(self._dmd_next, count)
         count = self._obeyed(count, miss)
-        reply = self._expose(self._held(self._dmd_next, count)) if count else U32.pack(exposure)
         self._dmd_next += count
-        return reply
+        return self._expose(Bitmaps(held.shape, held.packed[:count]))
 
     def _obeyed(self, count: int, miss: _Miss) -> int:
         if not (miss and count):

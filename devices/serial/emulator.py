@@ -1,5 +1,6 @@
 """A simulated camera behind a real port, with a line that can be slow and faulty."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -15,6 +16,7 @@ from devices.serial.messages import Kind
 
 _OUTAGE_S = 0.02  # of a stall, reset or disconnect: long enough to be noticed, short enough for CI
 _IDLE_S = 0.02
+_TICK_S = 0.002  # a paced line hands over its bytes this often
 
 
 class _Wire:
@@ -26,7 +28,7 @@ class _Wire:
 
     def put(self, data: bytes) -> None:
         free_at = max(time.monotonic(), self._queue[-1][0] if self._queue else 0.0)
-        size = 64 if self._byte_s else BUFFER
+        size = math.ceil(_TICK_S / self._byte_s) if self._byte_s else BUFFER
         for start in range(0, len(data), size):
             piece = data[start : start + size]
             free_at += len(piece) * self._byte_s
@@ -55,7 +57,7 @@ class Server:
             raise InputError(f"the baud rate must be from 50 to 100000000, such as 115200, not {baud}")
         self._faults = Faults(faults, seed)
         # With faults, a short history makes for short requests, so that even a small scan meets some.
-        self._board = Board(bench, baud=baud or 0, history=16 if faults else 128)
+        self._board = Board(bench, baud=baud or 0, history=16 if faults else 256)
         self._incoming, self._outgoing = _Wire(baud), _Wire(baud)
         self._parser = Parser(BUFFER)
         self._tcp = tcp

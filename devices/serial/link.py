@@ -9,7 +9,6 @@ import random
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 from devices.errors import DeviceError
 from devices.serial.frames import END, Frame, Parser
@@ -62,8 +61,7 @@ class Link:
     def park(self) -> None:
         """Park the mirrors. A link that has already failed gets one try, and no second wait."""
         if self._dead:
-            with suppress(DeviceError):
-                self._port.write(self._frame(Kind.PARK, b"", None))
+            self._port.try_write(self._frame(Kind.PARK, b"", None))
         elif self._greeted:
             self.ask(Kind.PARK)
 

@@ -95,6 +95,15 @@ class Port:
         except _FAILURES as error:
             raise self._unplugged() from error
 
+    def try_write(self, data: bytes) -> None:
+        """A last word to a port that has failed: it goes ahead of what is stuck, and is hardly waited for."""
+        if line := self._line:
+            with suppress(*_FAILURES):
+                if "write_timeout" in self._settings:
+                    line.reset_output_buffer()
+                    line.write_timeout = 20 * _POLL_S
+                line.write(data)
+
     def read(self, *, wait: bool = True) -> bytes:
         """Whatever has arrived; with `wait`, after a few milliseconds if that is nothing."""
         line = self._opened()

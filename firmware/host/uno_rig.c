@@ -68,7 +68,9 @@ int main(int argc, char **argv) {
         for (avr_cycle_count_t until = avr->cycle + BYTE_CYCLES; avr->cycle < until;)
             if (avr_run(avr) >= cpu_Done) return 1;
         if (reset_wanted) {
-            avr_reset(avr);
+            avr_reset(avr); /* which also forgets the timer that would end an echo's pulse */
+            avr_raise_irq(pin(ECHO_PIN), 0);
+            avr_raise_irq(pin(INDEX_PIN), 0);
             reset_wanted = line_full = false;
         }
         if (!line_full && rig_receive(&byte, 0)) avr_raise_irq(uart(UART_IRQ_INPUT), byte);
