@@ -23,6 +23,8 @@ class Cluster:
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         self.address = address
         try:
+            if not address.strip():
+                raise ValueError("Dask would start a cluster of its own")
             self._client: Any = self._dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (ValueError, TypeError) as error:
             raise InputError(

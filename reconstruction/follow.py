@@ -8,9 +8,11 @@ import numpy as np
 
 from acquisition.formats.read import open_scan
 from acquisition.scan.lock import is_being_written
+from acquisition.scan.value import Scan
 from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.pipeline import reconstruct
+from reconstruction.result import Result
 from reconstruction.task import Reconstruction, Task, assess
 
 _ITERATIONS = 20  # few are enough, because each preview goes on from the one before
@@ -27,6 +29,8 @@ class Follower:
     def __init__(self, task: Task, stopped: Callable[[], bool] = lambda: False) -> None:
         self._task, self._stopped, self._measured = task, stopped, 0
         self._image: Array | None = None
+        self._weight: float | None = None
+        self._weighed_at = 0
         self._settings = replace(
             task.settings,
             prior="wavelet" if task.settings.prior == "nonlocal" else task.settings.prior,
@@ -41,13 +45,20 @@ class Follower:
             if scan.record.measured == self._measured:
                 return None
             self._measured, start, self._image = scan.record.measured, self._image, None
-            result = reconstruct(
-                scan, self._settings, progress=lambda _: self._stopped(), start=start, threads=1
-            )
+            result = self._solve(scan, start)
         except (InputError, ArithmeticError, np.linalg.LinAlgError):
             return None  # the first readings may be too few to use; a lasting fault shows in the final image
         self._image = result.image
         return assess(scan, result)
+
+    def _solve(self, scan: Scan, start: Array | None) -> Result:
+        """A search for the weight costs many previews' time, so its answer is kept until the data doubles."""
+        kept = self._weight if scan.record.measured < 2 * self._weighed_at else None
+        settings = replace(self._settings, weight=kept) if kept else self._settings
+        result = reconstruct(scan, settings, progress=lambda _: self._stopped(), start=start, threads=1)
+        if not kept and settings.noise is None and result.reports[0].iterations > 2 * _ITERATIONS:
+            self._weight, self._weighed_at = result.reports[0].weight, scan.record.measured
+        return result
 
     def __iter__(self) -> Iterator[Reconstruction]:
         """Every new preview, until the acquisition ends or dies."""

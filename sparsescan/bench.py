@@ -1,21 +1,22 @@
-"""The simulators and configs that the service offers but, being part of `reconstruction`, cannot import."""
+"""The options, simulators and configs that the service offers but, from its layer, cannot import."""
 
+import inspect
 import os
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from acquisition.config import load_config
-from acquisition.formats.options import ReadOptions
+from acquisition.formats.options import CHOICES, ReadOptions
 from acquisition.presets import preset_path, presets, summary
-from acquisition.sampling.patterns import CameraPlan
 from acquisition.session import Block, acquire
 from acquisition.toml import read_toml
-from devices.errors import InputError
-from reconstruction.service.bench import Bench, confine
-from sparsescan.reading import _FLAGS, _options
+from reconstruction.service.bench import Bench, Option, confine
+from reconstruction.settings import PRIORS, Settings
+from sparsescan.commands import reconstruct
+from sparsescan.reading import read_options
 
 _WATCH_S = 6.0  # a simulated scan is slowed to this, so that its image can be seen to sharpen
 _BLOCKS = 80
@@ -28,7 +29,18 @@ def bench() -> Bench:
         for name, path in presets().items()
         if read_toml(path)["device"]["kind"].startswith("simulated")
     }
-    return Bench(simulated, _simulate, _read_options)
+    return Bench(_options(), simulated, _simulate, _read_options)
+
+
+def _options() -> dict[str, Option]:
+    """Read off the command, so that the two cannot drift apart."""
+    options, choices = {}, CHOICES | {"prior": PRIORS}
+    for name, parameter in inspect.signature(reconstruct.run).parameters.items():
+        if name in ("validate", *(field.name for field in fields(Settings))) or name.startswith("reading_"):
+            kind, flag = get_args(parameter.annotation)
+            name = "config" if name == "reading_plan" else name.removeprefix("reading_")
+            options[name] = Option((*get_args(kind), kind)[0], flag.help, choices.get(name, ()))
+    return options
 
 
 def _simulate(preset: str, path: Path, look: Callable[[], bool]) -> None:
@@ -54,16 +66,12 @@ def _simulate(preset: str, path: Path, look: Callable[[], bool]) -> None:
 
 
 def _read_options(values: Mapping[str, Any]) -> ReadOptions:
-    options = _options({name: values.get(name) for name in _FLAGS})
-    if (name := values.get("config")) is None:
-        return options
-    confine(Path(name))
-    # Checking a config already opens the files that it names, so they are confined first.
-    tables = read_toml(Path(name)) if Path(name).is_file() else {}
-    for key, table in tables.items():
-        for value in table.values() if isinstance(table, dict) and key.casefold() != "device" else ():
-            if isinstance(value, str):
-                confine(Path(name).parent / Path(os.path.expanduser(value)))  # noqa: PTH111 (never raises)
-    if not isinstance(plan := load_config(name, {"device": None}).plan(), CameraPlan):
-        raise InputError(f"config {name} describes an MRI scan: it is only for single-pixel logs")
-    return replace(options, plan=plan)
+    given = dict(values)
+    if name := given.pop("config", None):
+        confine(Path(name))
+        # Checking a config already opens the files that it names, so they are confined first.
+        for key, table in (read_toml(Path(name)) if Path(name).is_file() else {}).items():
+            for value in table.values() if isinstance(table, dict) and key.casefold() != "device" else ():
+                if isinstance(value, str):
+                    confine(Path(name).parent / os.path.expanduser(value))  # noqa: PTH111 (never raises)
+    return read_options(given | {"plan": name})

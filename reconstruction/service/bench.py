@@ -10,9 +10,17 @@ from devices.errors import InputError
 
 
 @dataclass(frozen=True)
+class Option:
+    kind: type
+    help: str
+    choices: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Bench:
     """Its functions are sent to the workers, so they must be importable by name."""
 
+    options: Mapping[str, Option]  # those of `sparsescan reconstruct` that decide the image
     presets: Mapping[str, str]  # each one's summary, by name
     # Acquire a preset into a path, or go on with what is there, slowly enough to watch. The last
     # argument is called as the scan grows, and returns True to stop it.

@@ -19,7 +19,7 @@ def make_job(job_id: str, form: Form, store: Store, scans: ScanFolder, bench: Be
     if "file" in texts or "extra" in texts:
         raise InputError("`file` and `extra` take files, not text: with curl, write -F file=@scan.h5")
     given = {name: texts.pop(name) for name in SOURCES if name in texts}
-    options = parse(texts)
+    options = parse(texts, bench.options)
     reading = split(options)[1]
     bench.read_options({name: value for name, value in reading.items() if name != "config"})
     if len(given) + (form.name is not None) != 1:

@@ -25,7 +25,10 @@ def write_result(folder: Path, made: Reconstruction, linear: Reconstruction) -> 
     result, drawn = made.result, plots(made.scan)
     longest = max((report.changes for report in result.reports), key=len, default=())
     shown = _visible(result.image)
+    lit = np.flatnonzero(shown.any(axis=(-2, -1)))
     view = {
+        "slices": shown[..., 0, 0].size,
+        "slice": int(lit[len(lit) // 2 if made.scan.record.complete else -1]) if len(lit) else 0,
         "range": [float(min(shown.min(), 0)), float(shown.max())],
         "aspect": result.voxel_mm[1] / result.voxel_mm[2] if result.voxel_mm else 1,
         "identity": {"format": made.scan.record.format, **made.scan.record.identity},
@@ -41,13 +44,13 @@ def write_result(folder: Path, made: Reconstruction, linear: Reconstruction) -> 
 
 
 def read_view(folder: Path, number: int | None) -> dict[str, Any]:
-    """Both images of one slice, by default the middle one, and the plots."""
+    """Both images of one slice, by default the middle one or the newest, and the plots."""
     with (folder / _NAME).open("rb") as raw, h5py.File(raw, "r") as file:
-        slices = int(np.prod(file["image"].shape[:-2]))
-        number = slices // 2 if number is None else number
+        view = json.loads(file["facts"][()])["view"]
+        number = view["slice"] if number is None else number
         pictures = {name: _encode(_visible(_plane(file[name], number))) for name in ("image", "linear")}
         pictures["sampling"] = _encode(file["sampling"][...])
-        return {**json.loads(file["facts"][()])["view"], **pictures, "slices": slices, "slice": number}
+        return {**view, **pictures, "slice": number}
 
 
 def export(folder: Path, target: Path, number: int | None) -> None:

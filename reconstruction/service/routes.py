@@ -46,7 +46,9 @@ def routes(store: Store, runner: Runner, scans: ScanFolder, bench: Bench) -> API
     @api.post(
         "/jobs",
         responses=problems(_INVALID | {413: "The upload is too large.", 429: "The queue is full."}),
-        openapi_extra={"requestBody": {"content": {"multipart/form-data": {"schema": form_schema()}}}},
+        openapi_extra={
+            "requestBody": {"content": {"multipart/form-data": {"schema": form_schema(bench.options)}}}
+        },
     )
     async def submit(request: Request) -> Accepted:
         """Queue a reconstruction. The options are those of `sparsescan reconstruct`."""

@@ -4,7 +4,6 @@ import logging
 import sqlite3
 import threading
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from reconstruction.service.bench import Bench
@@ -22,10 +21,7 @@ class Runner:
         self._store, self._bench, self._scheduler = store, bench, scheduler
         self._news: dict[str, dict[str, Any]] = {}  # of running jobs; not worth a write to the disk
         self._changed, self._closing = threading.Condition(), threading.Event()
-        self._pools = {
-            False: Workers(partial(prepare, False), workers),
-            True: Workers(partial(prepare, True), 1),
-        }
+        self._pools = {False: Workers(prepare, workers), True: Workers(prepare, 1)}  # by `Job.live`
         self._threads = [
             threading.Thread(target=self._serve, args=(live,), daemon=True)
             for live in [False] * workers + [True] * _LIVE_JOBS

@@ -58,24 +58,32 @@ class ScanFolder:
                 status = path.stat()
                 modified = datetime.fromtimestamp(status.st_mtime, UTC).isoformat(timespec="seconds")
                 entries.append(
-                    ScanEntry(
-                        path.name, status.st_size, modified, is_being_written(path), following.get(path)
-                    )
+                    ScanEntry(path.name, status.st_size, modified, _is_recording(path), following.get(path))
                 )
         return sorted(entries, key=lambda entry: (entry.modified, entry.name), reverse=True)
 
     def _watch(self) -> None:
-        seen: set[Path] = set()  # an acquisition is followed once: a job that was cancelled stays so
+        followed: dict[Path, str] = {}
         while self._folder and not self._closing.wait(_LOOK_EVERY_S):
-            recording = set(filter(is_being_written, self._files()))
             try:
-                seen = recording & (seen | self._store.following().keys())
-                for path in recording - seen:
+                followed |= self._store.following()
+                # A job that was cancelled stays so. After one that is done, this is a new acquisition.
+                done = {path for path, job_id in followed.items() if self._is_done(job_id)}
+                recording = set(filter(_is_recording, self._files()))
+                followed = {path: followed[path] for path in followed.keys() & (recording - done)}
+                for path in recording - followed.keys():
                     with suppress(QueueFullError), self._store.reserve() as job_id:
                         self._runner.submit(Job(job_id, path.name, str(path), {}, live=True))
-                        seen.add(path)
+                        followed[path] = job_id
             except (OSError, sqlite3.Error) as error:
                 logging.getLogger(__name__).error("cannot follow a scan (%s): trying again", error)
+
+    def _is_done(self, job_id: str) -> bool:
+        return (job := self._store.get(job_id)) is not None and job.status == "done"
+
+
+def _is_recording(path: Path) -> bool:
+    return path.suffix.lower() in (".h5", ".hdf5") and is_being_written(path)
 
 
 def _is_offered(path: Path) -> bool:

@@ -1,7 +1,6 @@
 """One job, as it runs in a worker process."""
 
 import math
-import os
 import time
 from concurrent.futures import Executor
 from contextlib import ExitStack, chdir
@@ -36,12 +35,10 @@ class Order:
     threads: int
 
 
-def prepare(live: bool) -> None:
+def prepare() -> None:
     """Load the kernels and the slow imports before the first job needs them."""
     from reconstruction.pipeline import warm_up
 
-    if not live and hasattr(os, "nice"):
-        os.nice(5)  # the API and the live images come first
     warm_up()
     score(np.eye(8), np.ones((8, 8)))
 

@@ -45,7 +45,7 @@ function decode({ width, height, float32 }) {
   return { width, height, values: new Float32Array(bytes.buffer) };
 }
 
-/** Both images of one slice (by default the middle one), and the plots. */
+/** Both images of one slice (for null, the server's choice), and the plots. */
 export async function getView(id, slice) {
   const view = await get(`jobs/${id}/view${slice === null ? "" : `?slice=${slice}`}`);
   for (const key of ["image", "linear", "sampling"]) view[key] = decode(view[key]);
