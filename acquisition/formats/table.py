@@ -22,7 +22,9 @@ _PLAIN = {ord(dash): "-" for dash in "−–\u2010\u2011"} | dict.fromkeys(
     map(ord, "\0\x1a\ufeff\u200b\u200e\u200f[]")
 )
 _GROUPS = re.compile(r"[-+]?\d{1,3}( \d{3})*([.,]\d+)?")
+_NO_VALUE = re.compile(r"#\S+|n/?a|null|none|err(or)?|over(load|flow|range)|ovld?|ol", re.IGNORECASE)
 _SAMPLE = 400  # lines, spread over the file, that decide its layout
+Signature = tuple[tuple[int, bool], ...]  # the cells of a line that are numbers, and if each has a unit
 
 
 def read(path: Path, options: ReadOptions) -> Container:
@@ -53,13 +55,7 @@ def _table(
     usual = next((shape for shape, _ in shapes.most_common() if shape), None)
     if usual is None or 2 * shapes[usual] < len(sample) - 40:
         raise InputError("it is text, but no table of numbers: give a log with a reading on each line")
-    start = next(i for i, row in enumerate(rows) if _numeric(row) == usual)
-    start += (numbered_header := _is_numbered_header(rows[start : start + 3], usual))
-    stop = len(rows)
-    while not _starts_like(rows[stop - 1], usual):
-        stop -= 1
-    while start and len(rows[start - 1]) > 1 and _starts_like(rows[start - 1], usual) and not numbered_header:
-        start -= 1  # a broken first line is an error, and no header
+    start, stop = _block(rows, usual)
     titles = rows[start - 1] if start else []
     if not titles and (above := [line for n, line in comments if n < numbered[start][0]]):
         titles = _split(above[-1].lstrip("#%/ "), delimiter)  # as numpy.savetxt writes a header
@@ -143,8 +139,12 @@ def _are_columns(words: list[str], lines: list[str], decimal: str | None) -> boo
     first, second = np.array([[float(half or 0) for half in pair] for pair in halves]).reshape(-1, 2).T
     if len(second) >= 8:
         low, median, high = np.percentile(second, [25, 50, 75])
-        if high - low < 0.5 * median or (np.diff(first) > 0).all():  # decimals would be spread evenly
+        # A pair's readings gather around one level, where decimals would be spread evenly.
+        alike = high - low < 0.4 * median and abs(np.median(first) - median) < 0.2 * median
+        if alike or (np.diff(first) > 0).all():
             return True
+        if np.median(first) > 5 * second.max() and len(set(second)) > 5:
+            return False
     raise InputError(
         f"'{words[0]}' may be two columns or one number: pass --decimal point if the comma parts columns, or "
         "--decimal comma"
@@ -173,18 +173,37 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip("\t' ") for cell in cells]
 
 
-def _numeric(row: Sequence[str]) -> tuple[tuple[int, bool], ...]:
-    """Which cells are numbers, and whether each has a unit."""
+def _numeric(row: Sequence[str]) -> Signature:
     matches = ((place, NUMBER.fullmatch(cell)) for place, cell in enumerate(row))
     return tuple((place, bool(match["unit"])) for place, match in matches if match)
 
 
-def _starts_like(row: Sequence[str], usual: tuple[tuple[int, bool], ...]) -> bool:
-    """A line of data, though perhaps a broken one; a footer has no number where the others begin."""
-    return usual[0] in _numeric(row[: usual[0][0] + 1])
+def _block(rows: list[list[str]], usual: Signature) -> tuple[int, int]:
+    """Where the data starts and stops. A broken line at either end belongs to it, so that it is reported."""
+
+    def starts_with_number(row: list[str]) -> bool:
+        return usual[0] in _numeric(row[: usual[0][0] + 1])
+
+    def has_gap(row: list[str]) -> bool:
+        cells = [row[place] for place, _ in usual if place < len(row)]
+        numbers = [cell for cell in cells if NUMBER.fullmatch(cell)]
+        if numbers and numbers == [str(n) for n in range(len(numbers))]:  # pandas' header above an index
+            return False
+        return any(_NO_VALUE.fullmatch(cell) for cell in cells) or ("" in cells and 0 < len(numbers) < 4)
+
+    start = next(i for i, row in enumerate(rows) if _numeric(row) == usual)
+    if _is_numbered_header(rows[start : start + 3], usual):
+        start += 1
+    else:
+        while start and (has_gap(above := rows[start - 1]) or (len(above) > 1 and starts_with_number(above))):
+            start -= 1
+    stop = len(rows)
+    while not (starts_with_number(rows[stop - 1]) or has_gap(rows[stop - 1])):
+        stop -= 1
+    return start, stop
 
 
-def _is_numbered_header(rows: list[list[str]], usual: tuple[tuple[int, bool], ...]) -> bool:
+def _is_numbered_header(rows: list[list[str]], usual: Signature) -> bool:
     """Pandas numbers its columns from 0, and a spectrometer heads them with rising wavelengths."""
     if len(rows) < 3 or len(usual) < 2:
         return False

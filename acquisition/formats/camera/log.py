@@ -89,6 +89,10 @@ def _table(
             f"(the names are {', '.join(LOG_AXES)})"
         )
     if values.ndim == 1 and not options.columns:
+        if len(values) >= 8 and (np.diff(values) == 1).all() and container.format == "text":
+            raise InputError(
+                "its only column of numbers counts the lines: check that the readings were saved"
+            )
         return values[:, None]
     values = values.reshape(len(values), -1)
     rows, columns = values.shape

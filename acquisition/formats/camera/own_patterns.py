@@ -90,7 +90,8 @@ def _counts_last(
             if shape
             else math.isqrt(pixels) ** 2 == pixels and len(set(sides)) == 1
         )
-        return count in log, fits, 2 * count in log
+        enough = len(sides) == 1 or count > max(sides)
+        return count in log and enough, fits, 2 * count in log and enough
 
     first, last = evidence(sizes[0], sizes[1:]), evidence(sizes[-1], sizes[:-1])
     if len(sizes) == 3 and sizes[1] in (sizes[0], sizes[2]) and sizes[0] != sizes[2]:

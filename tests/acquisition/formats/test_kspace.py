@@ -1,0 +1,225 @@
+import tracemalloc
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+from devices.errors import InputError
+from tests.acquisition.formats.samples import (
+    close,
+    coil_images,
+    ifft,
+    kspace,
+    magnitude,
+    radial,
+    read,
+    sampled,
+    write_cfl,
+)
+
+K = kspace(3, (24, 32))
+LAST = np.moveaxis(K, 0, -1)
+RSS = np.linalg.norm(ifft(K), axis=0)
+SPOKES = radial()
+SAMPLES = sampled(coil_images(3, 32, 32), SPOKES)
+
+
+def hdf5(path, *, matlab=False, **arrays):
+    with h5py.File(path, "w", userblock_size=512 * matlab) as file:
+        file.update(arrays)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file" * matlab)
+
+
+def compound(array):
+    return np.rec.fromarrays([array.real, array.imag], names="real,imag")
+
+
+def npy(path, array):
+    with path.open("wb") as file:
+        np.save(file, array)
+    return path
+
+
+def npz(path, save=np.savez, **arrays):
+    with path.open("wb") as file:
+        save(file, **arrays)
+    return path
+
+
+WRITERS = {
+    "npy": lambda path: npy(path, K),
+    "npy, column-major and big-endian": lambda path: npy(path, np.asfortranarray(K.astype(">c16"))),
+    "npy, coils last": lambda path: npy(path, LAST),
+    "npy, parts last": lambda path: npy(path, np.stack([K.real, K.imag], -1)),
+    "npz with coil maps": lambda path: npz(path, maps=coil_images(3, 24, 32), raw=K),
+    "npz, compressed parts": lambda path: npz(path, np.savez_compressed, k_real=K.real, k_imag=K.imag),
+    "matlab": lambda path: savemat(path, {"DATA": LAST, "te": 3.0}, appendmat=False),
+    "matlab struct": lambda path: savemat(path, {"s": {"k": LAST, "name": "x"}}, False, do_compression=True),
+    "matlab 7.3": lambda path: hdf5(path, matlab=True, data=compound(LAST.T)),
+    "hdf5": lambda path: hdf5(path, **{"scan/raw": K, "scan/tr": [5.0]}),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_each_container_is_known_by_content(tmp_path, name):
+    path = tmp_path / "données de l'été.bin"
+    WRITERS[name](path)
+    before = path.read_bytes()
+    close(read(path).slices[0].kspace, K)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("sizes", [(1, 24, 32, 3), (24, 32, 1, 3), (24, 1, 32, 3, *[1] * 12)])
+def test_bart_on_any_two_axes(tmp_path, sizes):
+    path = write_cfl(tmp_path / "k", LAST.reshape(sizes) * 1e13)
+    for name in (path, path.with_suffix(".hdr"), path.with_suffix("")):
+        close(read(name).slices[0].kspace, K * 1e13)
+
+
+def test_bart_slices_lie_on_axis_13(tmp_path):
+    scan = read(write_cfl(tmp_path / "k", np.stack([LAST, 2 * LAST], -1).reshape(24, 32, 1, 3, *[1] * 9, 2)))
+    assert scan.stack == (("slice", 2),)
+    close(scan.slices[1].kspace, 2 * K)
+
+
+@given(order=st.permutations(range(5)))
+def test_named_axes_in_any_order(tmp_path_factory, order):
+    stack = np.arange(1, 9).reshape(2, 4, 1, 1, 1) * K
+    path = npy(tmp_path_factory.mktemp("axes") / "k", stack.transpose(order))
+    scan = read(path, axes=",".join(["Frame", "slice", "coil", "y", "x"][axis] for axis in order))
+    close(magnitude(scan), np.arange(1, 9).reshape(2, 4, 1, 1) * RSS)
+
+
+def test_a_guess_is_noted_and_a_doubt_is_refused(tmp_path):
+    assert "--axes y,x,coil" in read(npy(tmp_path / "a", LAST)).record.notes[0]
+    with pytest.raises(InputError, match="--axes slice,coil,y,x"):
+        read(npy(tmp_path / "b", np.stack([K, K])))
+    with pytest.raises(InputError, match=r"one \(3×24×32\), two \(3×24×32\): choose with --variable"):
+        read(npz(tmp_path / "c", one=K, two=K))
+    with pytest.raises(InputError, match="did you mean 'two'"):
+        read(tmp_path / "c", variable="twoo")
+
+
+@pytest.mark.parametrize("shape", [(24, 32), (25, 31)])
+@pytest.mark.parametrize("origin_in_corner", [True, False])
+def test_uncentred_kspace_is_noticed(tmp_path, shape, origin_in_corner):
+    images = coil_images(2, *shape)
+    plain = np.fft.fft2(images if origin_in_corner else np.fft.ifftshift(images, (1, 2)), norm="ortho")
+    scan = read(npy(tmp_path / "k", plain))
+    assert "not centred" in scan.record.notes[0]
+    close(ifft(scan.slices[0].kspace), images)
+    close(read(tmp_path / "k", centred=True).slices[0].kspace, plain)
+
+
+def test_an_image_given_as_kspace_gets_a_warning(tmp_path):
+    assert "may be an image" in read(npy(tmp_path / "k", coil_images(2, 32, 32))).record.warnings[0]
+
+
+def test_true_zeros_of_whole_numbers_count_as_measured(tmp_path):
+    whole = np.round(kspace(1, (64, 64)) * 150)
+    whole[:, 1:20:2] = 0
+    assert (whole[:, ::2] == 0).sum() > 5
+    assert read(npy(tmp_path / "k", whole)).record.measured == 54 * 64
+
+
+def test_masks(tmp_path):
+    points, rows = np.random.default_rng(0).random((24, 32)) < 0.5, np.arange(24) % 3 == 0
+    path = npz(tmp_path / "k.npz", kspace=K, mask=points, wrong=np.ones((5, 5)))
+    assert "--mask mask" in " ".join(read(path).record.notes)
+    close(read(path, mask="mask").slices[0].kspace, K * points)
+    close(read(path, mask=npy(tmp_path / "rows.npy", rows)).slices[0].kspace, K * rows[:, None])
+    assert (read(npy(tmp_path / "k.npy", K), mask=f"{path}:mask").slices[0].mask == points).all()
+    with pytest.raises(InputError, match="5×5, but k-space is 24×32"):
+        read(path, mask="wrong")
+
+
+@pytest.mark.parametrize("whole", [0, 1, 2])
+def test_a_volume_is_cut_along_its_whole_axis(tmp_path, whole):
+    k = kspace(2, (9, 12, 16))
+    k *= (
+        np.random.default_rng(0).random([1 if axis == whole else n for axis, n in enumerate(k.shape[1:])])
+        < 0.6
+    )
+    scan = read(npy(tmp_path / "k", k), axes="coil,z,y,x", centred=True)
+    assert (scan.slice_axis, scan.record.measured) == (whole - 3, np.count_nonzero(k[0]))
+    close(magnitude(scan), np.linalg.norm(ifft(k, (1, 2, 3)), axis=0))
+
+
+def test_an_uncentred_volume(tmp_path):
+    images = coil_images(2, 17, 20, 24)
+    scan = read(npy(tmp_path / "k", np.fft.fftn(images, axes=(1, 2, 3), norm="ortho")), axes="coil,z,y,x")
+    close(magnitude(scan), np.linalg.norm(images, axis=0))
+
+
+def test_a_volume_with_no_whole_axis_is_refused(tmp_path):
+    k = kspace(2, (8, 12, 16)) * (np.random.default_rng(0).random((8, 12, 16)) < 0.5)
+    with pytest.raises(InputError, match="all three axes"):
+        read(npy(tmp_path / "k", k), axes="coil,z,y,x")
+
+
+@pytest.mark.parametrize("axes", ["slice,coil,y,x", "z,coil,y,x"])
+def test_memory_does_not_hold_the_volume(tmp_path, axes, monkeypatch):
+    monkeypatch.setattr("acquisition.formats.mri.volume._IN_MEMORY_BYTES", 1 << 16)
+    path = npy(tmp_path / "k", np.tile(kspace(4, (64, 64)), (96, 1, 1, 1)))
+    read(path, axes=axes)  # imports
+    tracemalloc.start()
+    try:
+        assert sum(1 for _ in read(path, axes=axes, centred=True).slices) == 96
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < path.stat().st_size / 5
+
+
+@pytest.mark.parametrize("unit", [1, 2 * np.pi, 32, 2])
+@pytest.mark.parametrize("layout", ["complex", "last", "first", "flat", "matlab", "matlab, flat"])
+def test_trajectories_in_each_layout_and_unit(tmp_path, unit, layout):
+    xy, path = unit * SPOKES[..., ::-1], tmp_path / "k"
+    traj = {
+        "complex": xy @ [1, 1j],
+        "last": xy,
+        "first": np.moveaxis(xy, -1, 0),
+        "flat": xy.reshape(-1, 2),
+        "matlab": (xy @ [1, 1j]).T,
+        "matlab, flat": np.c_[xy.reshape(-1, 2), np.zeros(12 * 32)],
+    }[layout]
+    if "matlab" in layout:
+        savemat(path, {"raw": SAMPLES.T, "traj": traj}, appendmat=False)
+    else:
+        npz(path, raw=SAMPLES, traj=traj)
+    scan = read(path)
+    assert scan.shape == (32, 32)
+    close(scan.slices[0].positions, 32 * SPOKES)
+    close(scan.slices[0].samples, SAMPLES)
+
+
+def test_units_or_sizes_that_cannot_be_told_are_asked_for(tmp_path):
+    path = npz(tmp_path / "k", raw=SAMPLES, traj=SPOKES[..., ::-1] * 500)
+    with pytest.raises(InputError, match="--trajectory-units"):
+        read(path)
+    close(read(path, trajectory_units="edge", shape=(32, 32)).slices[0].positions, 32 * SPOKES)
+    with pytest.raises(InputError, match="needs an image of 500×500"):
+        read(path, trajectory_units="cycles/fov", shape=(32, 32))
+    turn = np.linspace(0, 1, 32) * np.exp(1j * (np.linspace(0, 9, 32) + np.arange(12)[:, None])) / 2
+    with pytest.raises(InputError, match="pass --shape"):
+        read(npz(tmp_path / "spiral", raw=SAMPLES, traj=turn))
+
+
+def test_frames_with_their_own_positions(tmp_path):
+    path = npz(tmp_path / "k", raw=SAMPLES.reshape(3, 2, 6, 32), traj=SPOKES[..., ::-1].reshape(2, 6, 32, 2))
+    piece = read(path, axes="coil,frame,readout,sample").slices[1]
+    close(piece.positions, 32 * SPOKES[6:])
+    close(piece.samples, SAMPLES[:, 6:])
+
+
+def test_spokes_are_not_taken_for_a_grid(tmp_path):
+    path = npy(tmp_path / "k", sampled(coil_images(3, 16, 16), radial(20)))
+    with pytest.raises(InputError, match="--trajectory"):
+        read(path)
+    close(read(path, trajectory="uniform").slices[0].positions, 32 * radial(20))
+    y, x = read(path, trajectory="golden").slices[0].positions[1, -1]
+    assert np.degrees(np.arctan2(y, x)) == pytest.approx(111.246, abs=1e-3)
