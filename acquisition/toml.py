@@ -38,11 +38,13 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path} is past the limit of {format_bytes(MAX_CONFIG_BYTES)} for a config: "
             "keep scenes and masks in files of their own, and name those"
         )
-    text = read_text(path)
+    # In a comment, a legacy code page does no harm. Anywhere else, reading strictly names the line.
+    text = read_text(path, errors="replace")
     try:
-        return tomllib.loads(text)
+        values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(_explain(error, path, text.rstrip("\n").split("\n"))) from None
+    return tomllib.loads(read_text(path)) if "\ufffd" in str(values) else values
 
 
 def _explain(error: Exception, path: Path, lines: list[str]) -> str:

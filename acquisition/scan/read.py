@@ -33,9 +33,9 @@ def read_scan(path: str | os.PathLike[str]) -> Scan:
     with opened(path) as file:
         if text(file, "kind") != "mri-slices":
             return _read_rows(file, path)
-        scan, damaged = read_slices(file, path)
-        if damaged and (missing := declared_bytes(path) - path.stat().st_size) > 0:
+        if (missing := declared_bytes(path) - path.stat().st_size) > 0:
             raise _truncated(path, missing)
+        scan, damaged = read_slices(file, path)
         return _warn(scan, "slice", [range(number, number + 1) for number in damaged], "convert it again")
 
 

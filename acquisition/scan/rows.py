@@ -87,6 +87,8 @@ def verify(file: h5py.File, progress: Progress) -> tuple[list[range], list[range
     """The runs of stored rows that pass their checksums, and the runs that fail."""
     readings = file["readings"]
     size = int(readings.attrs["block_rows"])
+    if size < 1 or file["checksums"].shape != (len(readings) // size,):
+        raise ChecksumError("/checksums does not match /readings")
     step = size * max((4 << 20) // (size * readings.dtype.itemsize), 1)
     intact: list[range] = []
     damaged: list[range] = []

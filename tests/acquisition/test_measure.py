@@ -1,0 +1,33 @@
+import pytest
+
+from acquisition.config import load_config
+from acquisition.measure import StepSize
+from acquisition.scan.layout import Header
+
+
+def steps(price_s, row_s, first_s=0.0):
+    """How long each step takes on an instrument with these costs."""
+    size, took = StepSize(Header(load_config("camera").plan(), frames=1000, channels=1)), []
+    for number in range(30):
+        took.append(price_s + size.rows * row_s + first_s * (number == 0))
+        size.update(size.rows, took[-1])
+    return took
+
+
+@pytest.mark.parametrize("row_s", [1 / 22_000, 0.001, 0.01, 0.05])
+@pytest.mark.parametrize("first_s", [0, 3])
+def test_a_quick_disk_is_written_ten_times_a_second(row_s, first_s):
+    took = steps(0.002, row_s, first_s)
+    assert max(took[1:]) <= 0.5
+    assert 0.04 < min(took[15:]) <= max(took[15:]) <= 0.1
+
+
+@pytest.mark.parametrize("price_s", [0.02, 0.1, 0.2])
+def test_a_slow_disk_or_link_gets_longer_steps_but_at_least_two_a_second(price_s):
+    took = steps(price_s, 0.001)
+    assert max(took) <= 0.5
+    assert took[-1] > min(9 * price_s, 0.45)
+
+
+def test_a_slow_exposure_is_stored_at_once():
+    assert max(steps(0.002, 2.0)) == 2.002
