@@ -31,17 +31,26 @@ class HadamardPatterns:
         return 1 << int(max(self.rows.max(initial=0), self.columns.max())).bit_length()
 
     @cached_property
-    def _planes(self) -> Array:
-        """Plane 0 is all on; plane b + 1 holds bit b of each pixel's column."""
-        bits = [(self.columns >> b) & 1 != 0 for b in range(self.size.bit_length() - 1)]
-        return np.packbits([np.ones(len(self.columns), bool), *bits], axis=1)
+    def _tables(self) -> list[Array]:
+        """A bitmap is the XOR of one entry from each table, chosen by a few bits of its row."""
+        bits = range(max(self.size.bit_length() - 1, 1))
+        width = 4 if len(self.columns) <= 1 << 20 else 1  # wider tables are faster, but take more memory
+        tables = []
+        for low in bits[::width]:
+            table = np.packbits(np.full((1, len(self.columns)), low == 0), axis=1)
+            for bit in bits[low : low + width]:
+                table = np.concatenate([table, table ^ np.packbits((self.columns >> bit) & 1 != 0)])
+            tables.append(table)
+        return tables
 
     def packed(self, indices: Array) -> Array:
         """The mirror states of some patterns, packed as in `Bitmaps`."""
-        rows = self.rows[indices]
-        packed = np.tile(self._planes[0], (len(rows), 1))
-        for bit, plane in enumerate(self._planes[1:]):
-            packed[(rows >> bit) & 1 != 0] ^= plane
+        first, *others = self._tables
+        rows, entries = np.divmod(self.rows[indices], len(first))
+        packed: Array = first[entries]
+        for table in others:
+            rows, entries = np.divmod(rows, len(table))
+            packed ^= table[entries]
         return packed
 
 

@@ -54,7 +54,7 @@ class Dmd:
                 f"was shown {bitmaps.shape[0]}×{bitmaps.shape[1]} of {bitmaps.packed.shape[-1]}"
             )
         light = np.full(len(bitmaps), self._stray)
-        _integrate(np.require(bitmaps.packed, np.uint8, "CW"), self._table, light)
+        _integrate(np.require(bitmaps.packed, np.uint8, ["C", "W"]), self._table, light)
         return light
 
 
@@ -72,7 +72,14 @@ def _integrate(packed: Array, table: Array, light: Array) -> None:
         tile = table[start : start + _TILE_BYTES]
         for exposure in range(len(packed)):
             row = packed[exposure, start : start + _TILE_BYTES]
-            total = 0.0
-            for byte in range(len(row)):
-                total += tile[byte, row[byte] >> 4] + tile[byte, 16 + (row[byte] & 15)]
-            light[exposure] += total
+            # Four sums, because each addition waits for the one before it.
+            a = b = c = d = 0.0
+            for pair in range(len(row) // 2):
+                left, right = row[2 * pair], row[2 * pair + 1]
+                a += tile[2 * pair, left >> 4]
+                b += tile[2 * pair, 16 + (left & 15)]
+                c += tile[2 * pair + 1, right >> 4]
+                d += tile[2 * pair + 1, 16 + (right & 15)]
+            if len(row) % 2:
+                a += tile[-1, row[-1] >> 4] + tile[-1, 16 + (row[-1] & 15)]
+            light[exposure] += (a + b) + (c + d)

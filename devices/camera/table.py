@@ -27,7 +27,7 @@ _FLAWS = {
     "settling": (0.002, 0),
     "adc_bits": (16, 0),
 }
-_Side = Annotated[int, Field(ge=1, le=8192)]
+_Side = Annotated[int, Field(ge=1, le=4096)]
 
 
 class SimulatedCameraTable(DeviceTable):
@@ -126,8 +126,8 @@ class SimulatedCameraTable(DeviceTable):
         mirrors = self.mirrors or (max(_DLP7000[0], shape[0]), max(_DLP7000[1], shape[1]))
         if needed[0] > mirrors[0] or needed[1] > mirrors[1]:
             raise InputError(
-                f"the patterns need {needed[0]}×{needed[1]} mirrors and the DMD has {mirrors[0]}×{mirrors[1]}: "
-                "raise device.mirrors, or lower sampling.shape or device.binning"
+                f"the patterns need {needed[0]}×{needed[1]} mirrors and the DMD has "
+                f"{mirrors[0]}×{mirrors[1]}: raise device.mirrors, or lower sampling.shape or device.binning"
             )
         return mirrors, self.binning or min(mirrors[0] // shape[0], mirrors[1] // shape[1])
 
