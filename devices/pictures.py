@@ -93,8 +93,13 @@ def _decode(path: Path) -> Array:
             plain = series.axes == "YX" and series.dtype.name in ("bool", "uint8", "uint16", "float32")
             if not plain and not (series.axes == "YXS" and series.dtype.name == "uint8"):
                 stack = series.asarray()
-                return np.asarray(np.moveaxis(stack, 0, -1) if series.axes == "SYX" else stack)
-    with Image.open(path) as opened:
+                stack = np.moveaxis(stack, 0, -1) if series.axes == "SYX" else stack
+                rows = -3 if series.axes in ("SYX", "YXS") else series.axes.index("Y")
+                return _upright(stack, rows, tiff.pages.first.tags.valueof("Orientation", 1))
+    # Given a path, Pillow maps an uncompressed TIFF into memory and then gets its rotation wrong.
+    with path.open("rb") as file, Image.open(file) as opened:
+        if opened.format == "PNG" and opened.tile[0][3] in ("RGB;16B", "RGBA;16B"):
+            return np.asarray(_png_bytes(path, "B").astype(np.uint16) << 8 | _png_bytes(path, "L"))
         image = ImageOps.exif_transpose(opened)
         if image.mode == "I":  # how Pillow opens 16-bit PGM
             return np.asarray(image).astype(np.uint16)
@@ -103,3 +108,20 @@ def _decode(path: Path) -> Array:
         if image.has_transparency_data:
             return np.asarray(image.convert("RGBA"))
         return np.asarray(image.convert("L" if image.mode in ("1", "L") else "RGB"))
+
+
+def _png_bytes(path: Path, byte_order: str) -> Array:
+    """Pillow keeps only the high byte of 16-bit colour; told the other byte order, it keeps the low one."""
+    from PIL import Image, ImageOps
+
+    with Image.open(path) as opened:
+        opened.tile = [tile._replace(args=f"{opened.mode};16{byte_order}") for tile in opened.tile]
+        return np.asarray(ImageOps.exif_transpose(opened))
+
+
+def _upright(pixels: Array, rows: int, orientation: int) -> Array:
+    """Apply an EXIF orientation, 1 to 8. The axis of the columns follows that of the `rows`."""
+    if orientation > 4:
+        pixels = pixels.swapaxes(rows, rows + 1)
+    flips = {rows: (3, 4, 7, 8), rows + 1: (2, 3, 6, 7)}
+    return np.flip(pixels, tuple(axis for axis, flipped in flips.items() if orientation in flipped))

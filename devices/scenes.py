@@ -84,7 +84,7 @@ def resample(image: Array, shape: Shape) -> Array:
     for axis, new in zip((-2, -1), shape, strict=True):
         old = image.shape[axis]
         if old != new:
-            # Cut the axis at both grids' edges, in units of 1 / (old · new), and sum the pieces of each pixel.
+            # Cut the axis at both grids' edges, in units of 1 / (old · new), and sum each pixel's pieces.
             edges = np.union1d(np.arange(old + 1) * new, np.arange(new + 1) * old)
             pieces = np.moveaxis(image, axis, -1)[..., edges[:-1] // new] * (np.diff(edges) / old)
             sums = np.add.reduceat(pieces, np.searchsorted(edges, np.arange(new) * old), axis=-1)
