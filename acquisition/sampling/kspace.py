@@ -53,7 +53,7 @@ def _poisson_disc(grid: _Grid) -> Array:
     scale = 1.1 * math.sqrt((spacing[grid.free] ** -2).sum() / grid.count)
     room = np.full(grid.free.shape, np.inf)  # the largest scale at which each place is in nobody's disc
     darts = grid.shuffled()
-    ys, xs = (np.arange(side) for side in room.shape)
+    ys, xs = np.arange(room.shape[0]), np.arange(room.shape[1])
     chosen: list[int] = []
     while True:
         for dart in darts[room.flat[darts] >= scale].tolist():
@@ -63,7 +63,9 @@ def _poisson_disc(grid: _Grid) -> Array:
             chosen.append(dart)
             if len(chosen) == grid.count:
                 return np.array(chosen)
-            reach = int(scale * spacing[y, x])
+            room[y, x] = 0
+            if not (reach := int(scale * spacing[y, x])):
+                continue
             rows, columns = (slice(max(middle - reach, 0), middle + reach + 1) for middle in (y, x))
             distance = np.hypot(ys[rows, None] - y, xs[columns] - x)
             np.minimum(room[rows, columns], distance / spacing[y, x], out=room[rows, columns])
@@ -103,14 +105,17 @@ def cartesian_positions(
         calibration = max(1, min(24 if shape[0] > 128 else 16, affordable))
     low, high = -(calibration // 2), (calibration - 1) // 2
     centre = (low <= y) & (y <= high) & (low <= x) & (x <= high)
-    free = (y >= min(0, ky[-1] + 1 - round(partial_fourier * shape[0]))) & ~centre
+    allowed = y >= min(0, ky[-1] + 1 - round(partial_fourier * shape[0]))
+    if ratio == partial_fourier:  # all of that part, also where its share of the lines was rounded
+        count = int(allowed.sum())
+    free = allowed & ~centre
     fixed, most = int(centre.sum()), int((centre | free).sum())
     if count < fixed:
         raise InputError(
             f"sampling.calibration = {calibration} alone takes a ratio of {fixed / y.size:.3g}, more than "
             f"sampling.ratio = {ratio:g}: lower the one or raise the other"
         )
-    if count > most + 1:  # one more is only rounding, as when both are 0.5 and the size is odd
+    if count > most + 1:  # one more is only rounding
         raise InputError(
             f"sampling.partial_fourier = {partial_fourier:g} leaves a ratio of {most / y.size:.3g} at most, "
             f"not {ratio:g}: lower sampling.ratio"

@@ -122,8 +122,8 @@ class MasksTable(CameraSampling):
             raise InputError(f"the masks in {self.file} need sampling.shape = {list(masks.shape)}")
         if self.count > len(masks):
             raise InputError(
-                f"sampling.ratio = {self.ratio:g} needs {self.count} masks and {self.file} holds {len(masks)}: "
-                "leave the ratio out to show them all"
+                f"sampling.ratio = {self.ratio:g} needs {self.count} masks and {self.file} holds "
+                f"{len(masks)}: leave the ratio out to show them all"
             )
         return MaskPatterns(self.shape, masks.bits[: self.count])
 
