@@ -31,7 +31,7 @@ def read_recording(path: Path) -> Recording:
         rows, columns = np.nonzero(part.mask)
         if not len(rows) or len(rows) < (np.ptp(rows) + 1) * (np.ptp(columns) + 1):
             raise InputError(
-                f"scene {path} holds only {part.mask.mean():.0%} of k-space: replaying needs a fully sampled scan"
+                f"scene {path} holds only {part.mask.mean():.0%} of k-space: replay a fully sampled scan"
             )
         return part.kspace
 

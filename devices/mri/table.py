@@ -32,7 +32,7 @@ class SimulatedMriTable(DeviceTable):
 
     kind: Literal["simulated-mri"] = "simulated-mri"
     scene: SceneName = "phantom"
-    """The analytic "phantom", another built-in name, an image file or stack, or a file of recorded k-space."""
+    """The analytic "phantom", another built-in name, an image file or stack, or recorded k-space."""
     ideal: bool = False
     """No noise and no object phase, except what is given explicitly."""
     coils: int | None = Field(None, ge=1, le=32)
@@ -41,7 +41,7 @@ class SimulatedMriTable(DeviceTable):
     """The noise's distance below the RMS of all k-space samples; 25, but none is added to a recording."""
     noise_correlation: float = Field(0.2, ge=0, le=0.95)
     """The correlation of the noise in neighbouring coils."""
-    phase_rad: float | None = Field(None, ge=0, le=math.tau)
+    phase_rad: float | None = Field(None, ge=0, le=3)
     """About how far the object's phase varies across the image; 1."""
     repetition_time_s: float = Field(0.01, gt=0, le=3600)
     """The time from one readout to the next."""

@@ -15,7 +15,8 @@ from reconstruction.operators.fftw import fast_length, plan
 from reconstruction.threads import both
 
 _ACCURACY = 1e-6
-_DENSITY_ROUNDS = 8
+_OVERSAMPLING = 1.25  # undersampled scans have few samples to a pixel, so a small FFT beats a narrow kernel
+_DENSITY_ROUNDS = 6
 
 
 class _Nufft:
@@ -31,7 +32,8 @@ class _Nufft:
         def transform(kind: int, sign: int) -> Any:
             # In single precision FINUFFT cannot reach this accuracy on large grids. With more threads than
             # one, the order of the sums, and so the image, would change from run to run.
-            made = finufft.Plan(kind, tuple(map(int, modes)), eps=accuracy, isign=sign, nthreads=1)
+            options = {"eps": accuracy, "isign": sign, "nthreads": 1, "upsampfac": _OVERSAMPLING}
+            made = finufft.Plan(kind, tuple(map(int, modes)), **options)
             made.setpts(*np.ascontiguousarray(angles))
             return made
 
@@ -58,9 +60,9 @@ def density_weights(positions: Array, shape: Shape) -> Array:
     """
     nufft = _Nufft(positions, shape, (2 * shape[0], 2 * shape[1]), accuracy=1e-4)
     down, across = ((1 - np.abs(np.arange(-side, side, dtype=np.float32)) / side) / side for side in shape)
-    weights = np.ones(positions.size // 2, np.float32)
+    window, weights = np.outer(down, across), np.ones(positions.size // 2, np.float32)
     for _ in range(_DENSITY_ROUNDS):
-        crowding = nufft.to_samples(nufft.to_grid(weights) * down[:, None] * across).real
+        crowding = nufft.to_samples(nufft.to_grid(weights) * window).real
         weights /= np.maximum(crowding, weights)  # a sample counts itself, whatever the rounding
     return weights.reshape(positions.shape[:-1])
 
@@ -111,8 +113,8 @@ class NufftOperator(Operator):
             or not (weights >= 0).all()
         ):
             raise InputError(
-                f"give maps of shape (coil, set, {shape[0]}, {shape[1]}), not {maps.shape}, and one weight of 0 "
-                f"or more to a position: {positions.shape[:-1]}, not {weights.shape}"
+                f"give maps of shape (coil, set, {shape[0]}, {shape[1]}), not {maps.shape}, and "
+                f"weights of 0 or more in the shape {positions.shape[:-1]}, not {weights.shape}"
             )
         self.image_shape, self.data_shape = maps.shape[1:], (len(maps), *weights.shape)
         self.dtype = np.dtype(np.complex64)
