@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from acquisition.sampling.patterns import MatrixPatterns, Role
+from acquisition.sampling.patterns import HadamardPatterns, MatrixPatterns, Role
 from acquisition.scan.value import CameraScan
 from devices.arrays import Array
 from devices.errors import InputError
@@ -47,7 +47,9 @@ def clean(scan: CameraScan, frame: int = 0, channel: int = 0) -> Readings:
     elif matrix is not None and (role == Role.COMPLEMENT).any() and matrix.min() < 0:
         # The exposures are the positive and the negative part of each pattern, whose sum is not constant.
         differences = readings[references.pattern] - readings[references.complement]
-        result = _average(plan.index[references.pattern], differences, usable[references.pattern], False, None)
+        result = _average(
+            plan.index[references.pattern], differences, usable[references.pattern], False, None
+        )
     else:
         result = _corrected(scan, readings, scan.held[frame], usable, references, remarks)
     noise = None if result.noise is None else result.noise / abs(scan.gain)
@@ -63,43 +65,56 @@ def _usable(scan: CameraScan, frame: int, channel: int, remarks: _Remarks) -> tu
         raise InputError("the scan holds no measurements yet: acquire or resume it first")
     if len(bad := np.flatnonzero(~np.isfinite(readings))):
         raise InputError(
-            f"{len(bad):,} of the readings are NaN or infinite, first reading {bad[0] + 1}: mend the recording"
+            f"{len(bad):,} readings are NaN or infinite, first reading {bad[0] + 1}: mend the recording"
         )
     if not readings.any() and not scan.readings[scan.held].any():  # one dark channel or frame is no mistake
         raise InputError("every reading is zero: check the light and the detector's connection")
     if not math.isfinite(scan.gain) or scan.gain == 0:
         raise InputError(f"the scan's gain is {scan.gain}: give the reading that one lit pixel adds, or 1")
-    if scan.saturation is None:
-        return readings, held
-    usable = held & (readings < scan.saturation)
+    saturation = _clipping_level(readings) if scan.saturation is None else scan.saturation
+    usable = held & (readings < saturation)
     if saturated := int(held.sum() - usable.sum()):
         remarks.warnings.append(
-            f"left out {saturated:,} saturated of {held.sum():,} readings: lower the light or the detector's gain"
+            f"left out {saturated:,} saturated of {held.sum():,} readings (at {saturation:g} or more): "
+            "lower the light or the detector's gain"
         )
     return readings, usable
+
+
+def _clipping_level(readings: Array) -> float:
+    """A log does not name its converter's range, but readings that pile up at 2ⁿ - 1 betray it."""
+    top = float(readings.max())
+    if top < 255 or math.frexp(top + 1)[0] != 0.5 or not np.array_equal(readings, np.rint(readings)):
+        return math.inf
+    counts = np.unique_counts(readings).counts
+    return top if len(counts) >= 16 and counts[-1] >= 3 * counts[-2] else math.inf
 
 
 def _corrected(
     scan: CameraScan, raw: Array, held: Array, usable: Array, references: References, remarks: _Remarks
 ) -> Readings:
-    """With S the sum of a pair's readings, each reading r alone says that pattern - complement = ±(2r - S)."""
+    """With S the sum of a pair's readings, one reading r alone says that pattern - complement = ±(2r - S)."""
     plan, role = scan.plan, scan.plan.role
     readings, noise = raw, references.noise(raw)
     if noise != 0:
         readings, settling = undo_settling(raw, held, references)
         if settling:
-            remarks.notes.append(f"undid detector lag: {settling:.2%} of each reading came from the one before")
+            remarks.notes.append(f"undid detector lag: {settling:.2%} of a reading came from the one before")
             noise = references.noise(readings)
     sums, dark = references.levels(readings, noise)
     if noise is not None and scan.saturation is not None and np.array_equal(raw, np.rint(raw)):
         noise = max(noise, math.sqrt(1 / 12))  # a converter's rounding errors can cancel in the sums
     if sums is None:
         return _average(plan.index, readings - dark, usable & (role == Role.PATTERN), False, None)
+    shown = usable & (plan.index >= 0)
+    if isinstance(plan.patterns, HadamardPatterns) and not len(references.dark) + len(references.pattern):
+        signed = (2 * readings - sums)[shown & ~references.all_on & (role == Role.PATTERN)]
+        dark = dark + _hidden_offset(signed, sums.mean() / len(plan.patterns.columns), remarks)
+        sums = sums + dark
     whole_scene = sums - 2 * dark
     lamp = _lamp(whole_scene, noise, remarks)
     total = float(np.mean(whole_scene / lamp))
     values = np.where(role == Role.COMPLEMENT, -1, 1) * (2 * readings - sums) / lamp
-    shown = usable & (plan.index >= 0)
     result = _average(plan.index, values, shown, True, None if noise is None else 2 * noise)
     if result.noise and len(result.values) >= 100:
         # Where diffraction makes the sums depend on the pattern, they scatter more than the values do.
@@ -112,6 +127,21 @@ def _corrected(
         scatter = (references.sums(readings) - sums[references.pattern]) / lamp[references.pattern]
         result.values[all_on] = _whole_scene(result.values[all_on].mean(), total, scatter, noise, remarks)
     return result
+
+
+def _hidden_offset(signed: Array, mean_pixel: float, remarks: _Remarks) -> float:
+    """The dark offset of a single-shot Hadamard scan without dark frames, from its values 2r - (all on).
+
+    An offset shifts them all alike. So does the one pixel that is on in every pattern, but to be mistaken
+    for an offset it would have to outshine the rest of the scene.
+    """
+    if len(signed) < 64:
+        return 0.0
+    offset = float(np.median(signed))
+    if abs(offset) <= max(1.48 * float(np.median(np.abs(signed - offset))), 10 * abs(mean_pixel)):
+        return 0.0
+    remarks.notes.append(f"removed a dark offset of {offset:.4g}, inferred without any dark frames")
+    return offset
 
 
 def _lamp(whole_scene: Array, noise: float | None, remarks: _Remarks) -> Array:
@@ -134,12 +164,14 @@ def _whole_scene(all_on: float, total: float, scatter: Array, noise: float, rema
     excess, margin = all_on - total, 10 * noise
     if abs(excess) <= margin or total == 0:
         return all_on
-    disagreement = f"the all-on reading is {excess / abs(total):+.1%} off what the other readings add up to"
-    if np.count_nonzero(scatter * np.sign(excess) > max(0.7 * abs(excess), margin)) >= 3:
-        remarks.notes.append(f"{disagreement}; kept it, as the sums of some other pairs are as far off")
-        return all_on
-    remarks.warnings.append(f"{disagreement}: used their sum instead")
-    return total
+    kept = np.count_nonzero(scatter * np.sign(excess) > max(0.7 * abs(excess), margin)) >= 3
+    if abs(excess) >= 0.01 * abs(total):
+        off = f"the all-on reading is {excess / abs(total):+.1%} off what the other readings add up to"
+        if kept:
+            remarks.notes.append(f"{off}; kept it, as the sums of some other pairs are as far off")
+        else:
+            remarks.warnings.append(f"{off}: used their sum instead")
+    return all_on if kept else total
 
 
 def _average(index: Array, values: Array, use: Array, signed: bool, noise: float | None) -> Readings:

@@ -15,6 +15,7 @@ from devices.arrays import Array
 from reconstruction.series import spread, trend
 
 _ROUNDING = 1e-11  # changes below this fraction of the readings are arithmetic, not noise
+_FEW_PAIRS = 5  # up to this many tell less than the reference frames do
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,11 @@ class References:
     def changes(self, readings: Array) -> Array:
         """Differences that a perfect instrument would make zero, each scaled to the noise of one reading.
 
-        They lie between neighbours in time, so drift hardly enters. Dark and bright frames count equally,
-        which gives the shot noise of a half-lit pattern.
+        They lie between neighbours in time, and pair sums are differenced twice, so drift hardly enters.
+        Dark and bright frames count equally, which gives the shot noise of a half-lit pattern.
         """
-        if len(self.pattern) > 4:
-            return np.diff(self.sums(readings)) / 2
+        if len(self.pattern) > _FEW_PAIRS:
+            return np.diff(self.sums(readings), 2) / math.sqrt(12)
         steps = np.concatenate([np.diff(readings[self.dark]), np.diff(readings[self.bright])])
         adjacent = np.concatenate([np.diff(self.dark), np.diff(self.bright)]) == 1
         return np.asarray((steps[adjacent] if adjacent.sum() > 1 else steps) / math.sqrt(2))
@@ -64,7 +65,13 @@ class References:
             return None
         if np.abs(changes).max() <= _ROUNDING * np.abs(readings).max():
             return 0.0
-        return spread(changes) if len(changes) > 3 else None
+        if len(changes) <= 3:
+            return None
+        if len(self.pattern) > _FEW_PAIRS:
+            return spread(changes)
+        # Shot noise makes bright frames the noisier, so each kind is judged on its own.
+        variances = [_variance(readings, frames) for frames in (self.dark, self.bright) if len(frames) > 1]
+        return math.sqrt(np.mean(variances))
 
     def levels(self, readings: Array, noise: float | None) -> tuple[Array | None, Array]:
         """At each exposure, smoothed: the sum of a pair's readings (None if unknown), and a dark reading."""
@@ -79,6 +86,13 @@ class References:
             return np.interp(now, middles, sums), dark
         dark = _follow(readings, self.dark, noise) if len(self.dark) else np.zeros(len(now))
         return (_follow(readings, self.bright, noise) + dark if len(self.bright) else None), dark
+
+
+def _variance(readings: Array, frames: Array) -> float:
+    """Of frames that show the same. Those far apart in time count too, unless drift shows in them."""
+    steps, adjacent = np.diff(readings[frames]) / math.sqrt(2), np.diff(frames) == 1
+    overall = spread(steps)
+    return (min(overall, 1.5 * spread(steps[adjacent])) if adjacent.sum() > 1 else overall) ** 2
 
 
 def _follow(readings: Array, frames: Array, noise: float | None) -> Array:
@@ -100,7 +114,8 @@ def undo_settling(readings: Array, held: Array, references: References) -> tuple
     missing = np.flatnonzero(~held[:-1]) + 1
 
     def before(light: Array) -> Array:
-        shifted = np.concatenate([light[:1], light[:-1]])
+        # Before a scan the mirrors are parked, which is dark.
+        shifted = np.concatenate([light[references.dark[:1] if len(references.dark) else [0]], light[:-1]])
         shifted[missing] = typical
         return shifted
 
@@ -128,8 +143,8 @@ def undo_settling(readings: Array, held: Array, references: References) -> tuple
         if abs(settling - previous) < 1e-6:
             break
     misfit = changes - settling * steps
-    # Successive pair sums share their noise, hence the 2. The second form allows for uneven noise.
-    variance = 2 * max(np.mean(misfit**2) * np.sum(weights**2), np.sum((misfit * weights) ** 2))
+    # Successive pair sums share their noise, hence the 8 / 3. The second form allows for uneven noise.
+    variance = 8 / 3 * max(np.mean(misfit**2) * np.sum(weights**2), np.sum((misfit * weights) ** 2))
     return (light, settling) if evidence > 4 * math.sqrt(variance) else (readings, 0.0)
 
 
