@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from devices.arrays import Array
+from devices.errors import InputError
 
 
 class Operator(ABC):
@@ -21,6 +22,7 @@ class Operator(ABC):
     data_shape: tuple[int, ...]
     dtype: np.dtype[Any]
     orthonormal_rows: bool = False
+    _is_dense = False  # it has no faster form than its matrix, which `_dense` then gives
 
     @abstractmethod
     def forward(self, image: Array) -> Array:
@@ -44,9 +46,9 @@ class Operator(ABC):
         for _ in range(30):
             x = self.normal(x / np.linalg.norm(x))
             previous, value = value, float(np.linalg.norm(x))
-            if value - previous <= 2e-3 * value:
+            if value - previous <= 4e-3 * value:
                 break
-        return math.sqrt(1.05 * value)  # power iteration approaches from below
+        return math.sqrt(1.08 * value)  # power iteration approaches from below
 
     def as_linear_operator(self) -> Any:
         """The same map on flat vectors, as a `scipy.sparse.linalg.LinearOperator`."""
@@ -58,3 +60,16 @@ class Operator(ABC):
             rmatvec=lambda y: self.adjoint(y.reshape(self.data_shape).astype(self.dtype)).ravel(),
             dtype=self.dtype,
         )
+
+    def _checked(self, array: Array, shape: tuple[int, ...]) -> Array:
+        """Contiguous, and of this operator's type. Compiled loops do not check their bounds."""
+        if np.shape(array) != shape:
+            raise InputError(f"the operator needs an array of shape {shape}, not {np.shape(array)}")
+        if np.iscomplexobj(array) and self.dtype.kind != "c":
+            raise InputError("the operator is real and the array complex: give the operator a complex type")
+        return np.ascontiguousarray(array, self.dtype)
+
+    def _dense(self) -> Array:
+        """The (measurement, pixel) matrix."""
+        units = np.eye(math.prod(self.image_shape), dtype=self.dtype).reshape(-1, *self.image_shape)
+        return np.stack([self.forward(unit).ravel() for unit in units], axis=1)

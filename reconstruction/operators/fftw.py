@@ -1,23 +1,45 @@
 """In-place single-precision FFTs on pyFFTW. Plans are kept per thread, and wisdom on disk."""
 
+import importlib.machinery
+import importlib.util
 import math
 import os
+import sys
 import threading
 from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pyfftw
 
 from acquisition.scan.atomic import atomic_output
 from devices.arrays import Array
 from devices.errors import StorageError
 
+PLANE = (-2, -1)
+
 # Below this many samples, measuring a plan takes longer than it can ever save.
 _WORTH_MEASURING = 1 << 14
 _planning = threading.Lock()
 _local = threading.local()
+
+
+def _import_pyfftw() -> Any:
+    """pyFFTW's compiled core alone. Its package imports Dask and scipy.fft, which takes most of a second."""
+    package = None if "pyfftw" in sys.modules else importlib.util.find_spec("pyfftw")
+    core = package and importlib.machinery.PathFinder.find_spec(
+        "pyfftw.pyfftw", package.submodule_search_locations
+    )
+    if core is None or core.loader is None or os.name == "nt":  # on Windows the package finds the DLLs
+        return importlib.import_module("pyfftw")
+    module = importlib.util.module_from_spec(core)
+    core.loader.exec_module(module)
+    sys.modules.pop(core.name, None)  # or a later `import pyfftw` would not bind it to the package
+    return module
+
+
+pyfftw = _import_pyfftw()
 
 
 @cache

@@ -1,0 +1,99 @@
+"""Cartesian k-space seen through receive coils."""
+
+from functools import cached_property
+
+import numpy as np
+
+from devices.arrays import Array
+from devices.jit import kernel
+from reconstruction.operators.base import Operator
+from reconstruction.operators.fftw import PLANE, centred_fft, plan
+from reconstruction.threads import both
+
+
+@kernel
+def _spread(maps: Array, image: Array, coil: Array) -> None:
+    """coil = Σ maps[s] · image[s], on flat (set, pixel) arrays."""
+    first, values = maps[0], image[0]
+    for i in range(len(coil)):
+        coil[i] = first[i] * values[i]
+    for s in range(1, len(maps)):
+        other, values = maps[s], image[s]
+        for i in range(len(coil)):
+            coil[i] += other[i] * values[i]
+
+
+@kernel
+def _gather(maps: Array, coil: Array, image: Array) -> None:
+    """image[s] += conj(maps[s]) · coil."""
+    for s in range(len(maps)):
+        sensitivity, values = maps[s], image[s]
+        for i in range(len(coil)):
+            values[i] += sensitivity[i].conjugate() * coil[i]
+
+
+@kernel
+def _multiply(rows: Array, factors: Array) -> None:
+    for row in rows:
+        for i in range(len(factors)):
+            row[i] *= factors[i]
+
+
+class SenseOperator(Operator):
+    """Each coil's centred, orthonormal Fourier transform of Σ maps[coil, set] · image[set], at `mask`.
+
+    `maps` is (coil, set, y, x), orthonormal or shorter over the coils at each pixel, so the norm is at most
+    1. Images are (set, y, x) and data (coil, sample). It is fastest where whole columns are measured.
+    """
+
+    def __init__(self, maps: Array, mask: Array) -> None:
+        self._maps, self._mask = np.ascontiguousarray(maps, np.complex64), mask
+        self.image_shape, self.data_shape = maps.shape[1:], (len(maps), int(mask.sum()))
+        self.dtype = np.dtype(np.complex64)
+        self.orthonormal_rows = maps.shape[:2] == (1, 1) and bool(np.abs(maps).min() > 0.9999)
+        # With whole columns the transform along y cancels in the normal operator.
+        kept = mask[0] if (mask == mask[0]).all() else mask
+        self._axes = PLANE[-kept.ndim :]
+        self._filter = np.repeat(np.fft.ifftshift(kept).ravel(), 2) * np.float32(1 / kept.size)
+
+    @cached_property
+    def norm(self) -> float:
+        return 1.0
+
+    def forward(self, image: Array) -> Array:
+        coils = (self._maps * self._checked(image, self.image_shape)).sum(1)
+        return np.asarray(centred_fft(coils, PLANE)[:, self._mask])
+
+    def adjoint(self, data: Array) -> Array:
+        kspace = np.zeros((len(self._maps), *self._mask.shape), self.dtype)
+        kspace[:, self._mask] = self._checked(data, self.data_shape)
+        image = np.zeros(self.image_shape, self.dtype)
+        for maps, coil in zip(self._maps, centred_fft(kspace, PLANE, inverse=True), strict=True):
+            _gather(_flat(maps), coil.ravel(), _flat(image))
+        return image
+
+    def normal(self, image: Array) -> Array:
+        image = _flat(self._checked(image, self.image_shape))
+        half = len(self._maps) // 2
+        if not half:
+            return self._normal(self._maps, image)
+        first, second = both(lambda maps: self._normal(maps, image), self._maps[:half], self._maps[half:])
+        first += second
+        return first
+
+    def _normal(self, coils: Array, image: Array) -> Array:
+        """A coil at a time, which keeps the work in the cache. A convolution needs no shifts."""
+        fft = plan(self._mask.shape, self._axes)
+        flat, rows = fft.buffer.ravel(), fft.buffer.view(np.float32).reshape(-1, len(self._filter))
+        result = np.zeros(self.image_shape, self.dtype)
+        for maps in coils:
+            _spread(_flat(maps), image, flat)
+            fft.forward()
+            _multiply(rows, self._filter)
+            fft.backward()
+            _gather(_flat(maps), flat, _flat(result))
+        return result
+
+
+def _flat(planes: Array) -> Array:
+    return planes.reshape(len(planes), -1)
