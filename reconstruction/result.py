@@ -1,7 +1,7 @@
 """What a reconstruction returns, and what it reports on the way."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from devices.arrays import Array
@@ -33,6 +33,10 @@ class Report:
     noise: float | None  # the noise of one measurement in the data's units, given or estimated
     choice: str  # how the weight was chosen, in words
     changes: tuple[float, ...] = field(default=(), repr=False)  # `Progress.change` of each iteration
+
+    def _rescaled(self, factor: float) -> "Report":
+        """For data that is multiplied by `factor`."""
+        return replace(self, noise=self.noise and self.noise * factor)
 
 
 @dataclass(frozen=True, eq=False)

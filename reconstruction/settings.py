@@ -1,7 +1,7 @@
 """What a user may choose about a reconstruction. The defaults need no tuning."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from devices.errors import InputError, suggest
 
@@ -39,3 +39,7 @@ class Settings:
                 raise InputError(f"--{name.replace('_', '-')} must be {bound} or more, not {value}")
         if self.maps is not None and self.maps > 2:
             raise InputError(f"--maps must be 1 or 2, not {self.maps}")
+
+    def _rescaled(self, factor: float) -> "Settings":
+        """For data that has been multiplied by `factor`."""
+        return replace(self, noise=self.noise and self.noise * factor)

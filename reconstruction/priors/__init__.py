@@ -1,0 +1,1 @@
+"""What makes one image likelier than another."""

@@ -1,0 +1,114 @@
+"""Assembles operator, prior and solver for one image."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from devices.arrays import Array
+from reconstruction.operators.conditioning import Factors, is_ill_conditioned
+from reconstruction.priors.sparsity import Sparsity
+from reconstruction.problem import Problem, Scaled, scale
+from reconstruction.result import Report
+from reconstruction.settings import Settings
+from reconstruction.solvers.consistency import Fit
+from reconstruction.solvers.least_squares import least_squares
+from reconstruction.solvers.primal_dual import PrimalDual
+from reconstruction.solvers.stopping import Run, Stop
+from reconstruction.start import first_image
+from reconstruction.weights import Choice, Rule, choose
+
+_TOLERANCE = 2e-3
+_PILOT_WEIGHT = 1.5e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    image: Array  # in the data's units, and of the operator's type
+    report: Report
+    extra_variance: float  # as in `Choice`, in the data's units
+
+
+def solve(problem: Problem, settings: Settings, run: Run) -> Solution:
+    scaled = scale(problem)
+    choice = choose(scaled, settings, partial(_trial, scaled, settings, run))
+    fit = choice.applied(scaled.fit)
+    exact = not fit.weight and not fit.radius
+    complete = problem.determined or (fit.operator.orthonormal_rows and fit.data.size == fit.back.size)
+    if settings.prior == "none" or (exact and complete):
+        image = _linear(scaled, fit, settings, run, complete)
+    else:
+        image, choice = _sparse(scaled, choice, settings, run)
+    if settings.nonnegative if settings.prior == "none" else problem.pixels.nonnegative:
+        image = np.maximum(image.real, 0).astype(image.dtype)
+    residual = float(np.linalg.norm(fit.residual(image)) / np.linalg.norm(fit.data))
+    noise = choice.noise and choice.noise * scaled.data_unit
+    converged, changes = run.converged and not run.cancelled, tuple(run.changes)
+    report = Report(converged, len(changes), residual, choice.weight, noise, choice.reason, changes)
+    return Solution(image * scaled.image_unit, report, choice.extra_variance * scaled.data_unit**2)
+
+
+def _stop(settings: Settings, tolerance: float, iterations: int) -> Stop:
+    return Stop(
+        tolerance if settings.tolerance is None else settings.tolerance, settings.iterations or iterations
+    )
+
+
+def _factored(fit: Fit, factors: Factors | None, step: float) -> Fit:
+    """With `factors`, an exact fit whose projection is the proximal step of this one."""
+    if factors is None:
+        return fit
+    operator, data = factors.orthonormalised(fit.weight / step)
+    return Fit(operator, data, operator.adjoint(data))
+
+
+def _linear(scaled: Scaled, fit: Fit, settings: Settings, run: Run, complete: bool) -> Array:
+    if scaled.ratio > 0.9:  # near a square matrix, conjugate gradients crawl
+        fit = _factored(fit, Factors.of(fit.operator, fit.data), 1.0)
+    return least_squares(fit, _stop(settings, 1e-8 if complete else 1e-4, 300), run)
+
+
+def _solver(scaled: Scaled, settings: Settings) -> tuple[PrimalDual, float]:
+    problem, (start, step) = scaled.problem, first_image(scaled)
+    prior = Sparsity(settings, start, problem.style.levels, problem.stacked)
+    return PrimalDual(prior, problem.pixels, start), step
+
+
+def _trial(scaled: Scaled, settings: Settings, run: Run, fit: Fit) -> Callable[[float], Array]:
+    solver, step = _solver(replace(scaled, fit=fit), settings)
+    factors = Factors.of(fit.operator, fit.data, quickly=True) if is_ill_conditioned(fit.operator) else None
+    stop = Stop(_TOLERANCE / 2, min(60, settings.iterations or 60))
+    return lambda weight: solver.solve(_factored(replace(fit, weight=weight), factors, step), step, stop, run)
+
+
+def _sparse(scaled: Scaled, choice: Choice, settings: Settings, run: Run) -> tuple[Array, Choice]:
+    solver, step = _solver(scaled, settings)
+    precise = settings.noise is not None or settings.weight == 0
+    if precise:
+        stop = _stop(settings, 1e-6 if settings.prior == "basis" else 2e-5, 3000)
+    else:
+        stop = _stop(settings, _TOLERANCE / (10 if settings.prior == "basis" else 1), 500)
+    noise = scaled.problem.noise
+    if noise is not None and noise.misfit_above is not None and not precise:
+        pilot = replace(scaled.fit, weight=max(_PILOT_WEIGHT, Rule.of(scaled).weight(choice.noise or 0)))
+        before, rough = len(run.changes), Stop(2 * _TOLERANCE, stop.iterations // 2)
+        residual = pilot.residual(solver.solve(pilot, step, rough, run))
+        excess = float(np.mean(np.abs(residual) ** 2)) - (noise.misfit_above / scaled.data_unit) ** 2
+        choice = choose(scaled, settings, partial(_trial, scaled, settings, run), math.sqrt(max(excess, 0)))
+        stop = replace(stop, iterations=stop.iterations - (len(run.changes) - before))
+    fit = choice.applied(scaled.fit)
+    hard = not fit.weight and (precise or scaled.ratio > 0.7)
+    if not fit.radius and (hard or is_ill_conditioned(fit.operator)):
+        fit = _factored(fit, Factors.of(fit.operator, fit.data), step)
+    for done in range(settings.reweight):
+        rough = Stop(max(stop.tolerance, 1e-3), stop.iterations)
+        solver.prior.reweight(solver.solve(fit, step, rough, run), 0.5**done)
+    image = solver.solve(fit, step, stop, run)
+    if settings.prior == "nonlocal":
+        from reconstruction.solvers.plug_and_play import plug_and_play
+
+        weight = Rule.of(scaled).weight(choice.noise or 0) if choice.weight is None else choice.weight
+        image = plug_and_play(scaled, replace(scaled.fit, weight=weight), image, settings.iterations, run)
+    return image, choice

@@ -1,0 +1,1 @@
+"""Plain functions from a scaled problem to an image."""

@@ -1,0 +1,48 @@
+"""The nonlocal prior's solver: primal-dual steps with the patch filter in place of a proximal map.
+
+The problem is not convex, and has no optimum to stop at. It takes a fixed number of steps from the wavelet
+image while the threshold falls.
+"""
+
+import math
+
+import numpy as np
+
+from devices.arrays import Array
+from reconstruction.priors.patches import PatchGroups
+from reconstruction.problem import Scaled
+from reconstruction.solvers.consistency import Fit
+from reconstruction.solvers.stopping import Run
+
+_STEPS = 16
+_STEPS_TO_A_MATCH = 4
+_LAST_THRESHOLD = 0.7  # of the first
+_LEAST_LEAK = 0.02  # even exact data is not worth forcing on a filter this far from a proximal map
+
+
+def plug_and_play(scaled: Scaled, fit: Fit, image: Array, most_steps: int | None, run: Run) -> Array:
+    operator, dual, ahead = fit.operator, np.zeros_like(image), image
+    planes = (-1, *np.atleast_2d(image).shape[-2:])
+    first = scaled.problem.style.patch_threshold * scaled.roughness(image)
+    groups: list[PatchGroups] = []
+    for done, base in enumerate(
+        np.geomspace(first, _LAST_THRESHOLD * first, min(_STEPS, most_steps or _STEPS))
+    ):
+        if run.cancelled:
+            return image
+        if done % _STEPS_TO_A_MATCH == 0:
+            groups = [PatchGroups(plane.real, done // _STEPS_TO_A_MATCH) for plane in image.reshape(planes)]
+        threshold = math.hypot(base, 1.4 * fit.weight)
+        dual += operator.normal(ahead) / operator.norm**2 - fit.back
+        dual /= 1 + max(_LEAST_LEAK, 2 * fit.weight / threshold)
+        new = image - dual
+        for plane, group in zip(new.reshape(planes), groups, strict=True):
+            for part in (plane.real, plane.imag) if np.iscomplexobj(plane) else (plane,):
+                part[...] = group.filter(part, threshold)
+        if scaled.problem.pixels.nonnegative:
+            new = np.maximum(new.real, 0).astype(new.dtype)
+        run.record(float(np.linalg.norm(new - image) / max(float(np.linalg.norm(new)), 1e-3)))
+        ahead, image = 2 * new - image, new
+    if operator.orthonormal_rows and not fit.weight:
+        image = image + fit.back - operator.normal(image)
+    return image

@@ -1,0 +1,45 @@
+"""The image that a solver starts from. The optimum does not depend on it, but the iterations do."""
+
+import numpy as np
+
+from devices.arrays import Array
+from reconstruction.problem import Scaled
+from reconstruction.solvers.consistency import Fit
+
+
+def first_image(scaled: Scaled) -> tuple[Array, float]:
+    """A first image and a primal step, which is best near that image's distance from the last one."""
+    fit, start, step = scaled.fit, scaled.problem.start, scaled.problem.style.step
+    if start is not None and start.any():
+        start = start / np.abs(start).max()
+        start = np.ascontiguousarray(start if fit.back.dtype.kind == "c" else start.real, fit.back.dtype)
+        return start * _best_gain(fit, start)[0], step
+    if fit.back.ndim != 2 or fit.back.dtype.kind == "c" or min(fit.back.shape) < 16:
+        return fit.back, step
+    # Random patterns see only their ratio of any image, so the back-projection is a faint copy under noise.
+    mean = fit.back.mean()
+    smooth = _blurred(fit.back - mean, min(4 / scaled.ratio**0.5, min(fit.back.shape) / 4))
+    gain, seen = _best_gain(fit, smooth)
+    if not 0 < seen < 0.7:
+        return fit.back, step
+    image = mean + gain * smooth
+    image += fit.back - fit.operator.normal(image) / fit.operator.norm**2
+    return image, float(np.clip(0.01 / seen, 0.04, 0.2))
+
+
+def _best_gain(fit: Fit, image: Array) -> tuple[float, float]:
+    """The factor with which an image fits the data best, and the share of its energy that is measured."""
+    measured = float(np.vdot(image, fit.operator.normal(image)).real) / fit.operator.norm**2
+    if measured <= 0:
+        return 0.0, 0.0
+    return float(np.vdot(image, fit.back).real) / measured, measured / float(np.vdot(image, image).real)
+
+
+def _blurred(image: Array, spacing: float) -> Array:
+    """Averaged onto a grid this far apart, and interpolated back."""
+    hats = []
+    for side in image.shape:
+        places = np.linspace(0, round(side / spacing), side, dtype=image.dtype)
+        hats.append(np.maximum(0, 1 - np.abs(places - np.arange(places[-1] + 1, dtype=image.dtype)[:, None])))
+    down, across = (hat / hat.sum(axis=1, keepdims=True) for hat in hats)
+    return np.asarray(hats[0].T @ (down @ image @ across.T) @ hats[1])
