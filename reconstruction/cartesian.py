@@ -1,0 +1,123 @@
+"""Fills in what a Cartesian scan left out of k-space."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acquisition.scan.value import GridSlice
+from devices.arrays import Array, Shape
+from reconstruction.aliasing import coherent_copies
+from reconstruction.coils.espirit import Centre, espirit, find_centre
+from reconstruction.coils.mixing import Mixing, apply, mixing
+from reconstruction.coils.model import certainty, coil_problem, map_notes, noise_of
+from reconstruction.operators.fftw import PLANE, centred_fft, fast_length
+from reconstruction.operators.sense import SenseOperator
+from reconstruction.result import Report
+from reconstruction.settings import Settings
+from reconstruction.solve import Solution, solve
+from reconstruction.solvers.stopping import Run
+
+_RINGS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Completed:
+    kspace: Array  # (coil, y, x)
+    report: Report
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def middle(outer: tuple[int, ...], inner: tuple[int, ...]) -> tuple[slice, ...]:
+    """Where an array of shape `inner` lies in one of `outer`, with index n // 2 the centre of both."""
+    return tuple(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for n, m in zip(outer, inner, strict=True))
+
+
+def complete(
+    part: GridSlice, prescan: Array | None, settings: Settings, run: Run, start: Array | None = None
+) -> Completed:
+    mask = part.mask
+    if (mask == mask[:, :1]).all() and not mask.all():  # whole rows: as columns, their FFTs are contiguous
+        turned = GridSlice(part.kspace.mT, mask.T, None if part.reference is None else part.reference.mT)
+        done = complete(turned, prescan, settings, run, None if start is None else start.T)
+        return replace(done, kspace=done.kspace.mT)
+    samples, (y, x) = part.kspace[:, mask], np.nonzero(mask)
+    radii = np.hypot(y / mask.shape[0] - 0.5, x / mask.shape[1] - 0.5)
+    mix = mixing(samples, radii, prescan, settings.virtual_coils)
+    grid = _Grid(mask, mix.forward @ samples, mix)
+    centre, warnings = _centre(part, mix), []
+    phased = centre.can_calibrate
+    if not phased and len(grid.data) > 1:
+        warnings.append(
+            "the centre of k-space is not fully sampled, so the coil maps are rough: measure 16 central lines"
+        )
+        centre = grid.coil_by_coil(run)
+    if phased or len(grid.data) > 1:
+        maps = espirit(centre, grid.shape, mix.noise, settings.maps)
+    else:
+        maps = np.ones((1, 1, *grid.shape), np.complex64)
+    kspace, found = grid.solve(maps, settings, run, start, phased)
+    sure = 1.0 if settings.noise is not None or mask.all() else certainty(mix, grid.data, mask.shape)
+    variance = sure * (found.report.noise or 0) ** 2 + found.extra_variance
+    gains = _wiener_gains(grid.data - kspace[:, mask], radii, variance) if variance else np.float32(1)
+    kspace = apply(mix.backward, kspace)
+    kspace[:, mask] += gains * (samples - kspace[:, mask])
+    if (copies := _copies(mask)) >= (len(grid.data) if phased else 1):
+        warnings.append(
+            f"the sampling aliases coherently: it lays {copies + 1} copies of the object on each other, "
+            "which these coils cannot part and ℓ1 cannot undo; sample at random, and fully at the centre"
+        )
+    return Completed(kspace, found.report, tuple(map_notes(maps, len(samples))), tuple(warnings))
+
+
+def _centre(part: GridSlice, mix: Mixing) -> Centre:
+    centre = find_centre(part.kspace, part.mask)
+    if part.reference is not None:
+        separate = find_centre(part.reference, part.reference.any(axis=0))
+        centre = max(centre, separate, key=lambda found: min(found.block.shape[1:]))
+    return replace(centre, block=apply(mix.forward, centre.block))
+
+
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    """Virtual coils' samples, solved for on a grid that is enlarged to lengths that transform quickly."""
+
+    mask: Array
+    data: Array
+    mix: Mixing
+
+    @property
+    def shape(self) -> Shape:
+        height, width = self.mask.shape
+        return height if (self.mask == self.mask[0]).all() else fast_length(height), fast_length(width)
+
+    def solve(
+        self, maps: Array, settings: Settings, run: Run, start: Array | None = None, phased: bool = False
+    ) -> tuple[Array, Solution]:
+        mask = np.zeros(maps.shape[2:], bool)
+        inside = middle(mask.shape, self.mask.shape)
+        mask[inside] = self.mask
+        noise = noise_of(self.mix, self.data, self.mask.shape)
+        problem = coil_problem(SenseOperator(maps, mask), self.data, noise, settings, start, phased)
+        found = solve(problem, settings, run)
+        return centred_fft((maps * found.image).sum(1), PLANE)[:, *inside], found
+
+    def coil_by_coil(self, run: Run) -> Centre:
+        """A centre to calibrate on, from each coil's own sparse image."""
+        uniform, quick = np.ones((1, 1, *self.shape), np.complex64), Settings(iterations=60)
+        coils = [replace(self, data=coil[None]).solve(uniform, quick, run)[0] for coil in self.data]
+        return find_centre(np.concatenate(coils), np.ones_like(self.mask))
+
+
+def _wiener_gains(residual: Array, radii: Array, variance: float) -> Array:
+    """How much of each measured sample's residual to put back: the share that is not noise, ring by ring.
+
+    The residual holds what the prior and the coil maps missed, which no one wants to lose.
+    """
+    rings = np.minimum(radii * (2 * _RINGS), _RINGS).astype(int)
+    power = np.bincount(rings, (np.abs(residual) ** 2).mean(0)) / np.maximum(np.bincount(rings), 1)
+    return np.asarray(1 - variance / np.maximum(power, variance), np.float32)[rings]
+
+
+def _copies(mask: Array) -> int:
+    return coherent_copies(np.fft.ifftshift(centred_fft(mask.astype(np.complex64), PLANE)))

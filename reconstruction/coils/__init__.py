@@ -1,0 +1,1 @@
+"""Receive coils: their noise, their compression and their sensitivity maps."""

@@ -1,0 +1,58 @@
+"""Virtual coils: few, and with white noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from devices.arrays import Array
+
+_USUAL, _MOST = 8, 16
+_ENERGY_KEPT = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class Mixing:
+    forward: Array  # (virtual coil, coil)
+    backward: Array  # (coil, virtual coil)
+    noise: float  # the standard deviation of one complex sample of a virtual coil
+    measured: bool  # by a pre-scan; otherwise `noise` is an upper bound, from outer k-space
+
+
+def apply(matrix: Array, coils: Array) -> Array:
+    """Mix the first axis of `coils`."""
+    return np.asarray(matrix @ coils.reshape(len(coils), -1)).reshape(len(matrix), *coils.shape[1:])
+
+
+def _covariance(samples: Array) -> Array:
+    return np.asarray(samples @ samples.conj().T, complex) / samples.shape[1]
+
+
+def mixing(samples: Array, radii: Array, prescan: Array | None, count: int | None) -> Mixing:
+    """Whiten by the pre-scan, then keep the strongest principal components of (coil, sample) `samples`.
+
+    `radii` holds each sample's distance from the centre of k-space.
+    """
+    coils = len(samples)
+    whiten = colour = np.eye(coils)
+    measured = prescan is not None and prescan.shape[1] >= 4 * coils
+    if prescan is not None and measured:
+        powers, axes = np.linalg.eigh(_covariance(prescan))
+        noise = float(np.sqrt(powers.mean()))
+        if noise:
+            levels = np.sqrt(np.maximum(powers / powers.mean(), 1e-3))  # a dead channel must not be amplified
+            whiten, colour = (axes / levels) @ axes.conj().T, (axes * levels) @ axes.conj().T
+    else:
+        outer = samples[:, radii >= np.quantile(radii, 0.9)]
+        # What signal is left out there lies in a few combinations of the coils.
+        noise = float(np.sqrt(max(np.linalg.eigvalsh(_covariance(outer))[(coils - 1) // 2], 0)))
+    powers, axes = np.linalg.eigh(whiten @ _covariance(samples) @ whiten.conj().T)
+    powers, axes = powers[::-1], axes[:, ::-1]
+    if count is None:
+        signal = np.cumsum(np.maximum(powers - noise**2, 0))
+        count = int(np.clip(1 + np.searchsorted(signal, _ENERGY_KEPT * signal[-1]), _USUAL, _MOST))
+        count = min(count, int(np.count_nonzero(powers > 1e-10 * powers[0])))
+    axes = axes[:, :count]
+    # Eigenvectors have an arbitrary phase, which must not reach the image.
+    axes = axes * np.exp(-1j * np.angle(axes[np.abs(axes).argmax(0), np.arange(axes.shape[1])]))
+    forward, backward = axes.conj().T @ whiten, colour @ axes
+    return Mixing(forward.astype(np.complex64), backward.astype(np.complex64), noise, measured)

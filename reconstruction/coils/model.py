@@ -1,0 +1,60 @@
+"""What Cartesian and non-Cartesian MRI share: the problem that is posed with coil maps."""
+
+import math
+
+import numpy as np
+
+from devices.arrays import Array
+from reconstruction.coils.mixing import Mixing
+from reconstruction.operators.base import Operator
+from reconstruction.problem import Noise, Problem, Style
+from reconstruction.settings import Settings
+from reconstruction.solvers.primal_dual import PixelTerm
+
+_STYLE = Style(levels=(1.0, 0.25), strength=0.95, step=0.025, patch_threshold=1.8)
+_IMAGINARY_WEIGHT = 0.4
+
+
+def certainty(mix: Mixing, data: Array, shape: tuple[int, ...]) -> float:
+    """How surely `mix.noise` is noise, from 0 to 1.
+
+    Outer k-space holds fine detail too. Only when it comes within 10 to 16 dB of the whole is it all noise.
+    """
+    if mix.measured:
+        return 1.0
+    signal = float(np.linalg.norm(data)) / math.sqrt(math.prod(shape))
+    return float(np.clip(mix.noise / signal / 0.15 - 1, 0, 1))
+
+
+def noise_of(mix: Mixing, data: Array, shape: tuple[int, ...], factor: float = 1.0) -> Noise:
+    """The noise of virtual coils' `data` once it is multiplied by `factor`."""
+    level = mix.noise * (0.6 + 0.4 * certainty(mix, data, shape))
+    source = "the pre-scan" if mix.measured else "outer k-space"
+    return Noise(level * factor, source, mix.noise * factor if len(data) > 1 else None)
+
+
+def coil_problem(
+    operator: Operator,
+    data: Array,
+    noise: Noise,
+    settings: Settings,
+    start: Array | None,
+    phased: bool = True,
+) -> Problem:
+    """`phased` says that the maps carry the object's smooth phase, so that the image should be nearly real.
+
+    `start` is a magnitude image of any size that covers the same field of view.
+    """
+    first = None
+    if start is not None and phased:
+        first = np.zeros(operator.image_shape, np.float32)
+        places = (np.arange(new) * old // new for new, old in zip(first.shape[1:], start.shape, strict=True))
+        first[0] = np.abs(start)[np.ix_(*places)]
+    pixels = PixelTerm(bool(settings.nonnegative), _IMAGINARY_WEIGHT if phased else 0.0)
+    return Problem(operator, data, noise, pixels, _STYLE, stacked=True, start=first)
+
+
+def map_notes(maps: Array, coils: int) -> list[str]:
+    notes = [f"compressed {coils} coils to {len(maps)}"] * (len(maps) < coils)
+    second = "used two sets of coil maps, as the object folds over or touches the edge"
+    return notes + [second] * (maps.shape[1] == 2)

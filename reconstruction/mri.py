@@ -1,0 +1,133 @@
+"""One image from one slice of k-space."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acquisition.scan.value import GridSlice, Slice, TrajectorySlice
+from devices.arrays import Array, Shape
+from devices.errors import InputError
+from reconstruction.cartesian import complete, middle
+from reconstruction.operators.fftw import PLANE, centred_fft
+from reconstruction.part import Outcome, Prediction
+from reconstruction.result import Report
+from reconstruction.settings import Settings
+from reconstruction.solvers.stopping import Run
+
+
+@dataclass(frozen=True, eq=False)
+class MriPart:
+    slice: Slice
+    shape: Shape
+    crop: Shape | None
+    prescan: Array | None
+
+    @property
+    def _values(self) -> Array:
+        return self.slice.kspace if isinstance(self.slice, GridSlice) else self.slice.samples
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._values.any()
+
+    def _in_own_units(self) -> tuple["MriPart", float]:
+        """With a largest sample near 1, so that no square leaves the range of single precision."""
+        values = np.ascontiguousarray(self._values, np.complex64)
+        unit = float(np.abs(values.view(np.float32)).max())
+        if not np.isfinite(unit) or (self.prescan is not None and not np.isfinite(self.prescan).all()):
+            raise InputError(
+                "the k-space holds NaN or infinite values: set samples that were not measured to 0"
+            )
+        if not unit:
+            raise InputError("the k-space is all zero: there is no image in it")
+        values = _divided(values, unit)
+        if isinstance(self.slice, GridSlice):
+            part: Slice = GridSlice(values, self.slice.mask, self.slice.reference)
+            if self.slice.reference is not None:
+                part = GridSlice(values, self.slice.mask, _divided(self.slice.reference, unit))
+        else:
+            part = TrajectorySlice(values, self.slice.positions)
+        return replace(
+            self, slice=part, prescan=None if self.prescan is None else _divided(self.prescan, unit)
+        ), unit
+
+    def solve(self, settings: Settings, run: Run, start: Array | None = None) -> Outcome:
+        part, unit = self._in_own_units()
+        kept = middle(self.shape, self.crop or self.shape)
+        if start is not None and self.crop:
+            start, cropped = np.zeros(self.shape, start.dtype), start
+            start[kept] = cropped
+        if reason := self._why_linear(settings):
+            outcome = Outcome(part._linear(), Report(True, 1, 0.0, None, None, reason, (0.0,)))
+            run.record(0.0)
+        else:
+            outcome = part._coil_images(settings._rescaled(1 / unit), run, start)
+        image = _combined(outcome.image[:, *kept], settings.phase) * np.float32(unit)
+        return replace(outcome, image=image, report=outcome.report._rescaled(unit))
+
+    def _why_linear(self, settings: Settings) -> str | None:
+        if settings.weight is not None:
+            return None
+        if settings.prior == "none":
+            return "linear inverse"
+        full = isinstance(self.slice, GridSlice) and self.slice.mask.all()
+        if full and self.prescan is None and settings.prior == "wavelet" and settings.noise is None:
+            return "linear inverse: nothing is missing, and no pre-scan says what is noise; --weight denoises"
+        return None
+
+    def _linear(self) -> Array:
+        if isinstance(self.slice, GridSlice):
+            return centred_fft(self.slice.kspace, PLANE, inverse=True)
+        from reconstruction.trajectory import gridded
+
+        return gridded(self.slice, self.shape)
+
+    def _coil_images(self, settings: Settings, run: Run, start: Array | None) -> Outcome:
+        if isinstance(self.slice, GridSlice):
+            done = complete(self.slice, self.prescan, settings, run, start)
+            return Outcome(
+                centred_fft(done.kspace, PLANE, inverse=True), done.report, done.notes, done.warnings
+            )
+        from reconstruction.trajectory import coil_images
+
+        return coil_images(self.slice, self.shape, self.prescan, settings, run, start)
+
+    def predict(self, held_out: Array, settings: Settings) -> Prediction:
+        whole = self.slice
+        if isinstance(whole, GridSlice):
+            held = held_out & whole.mask
+            rest: Slice = GridSlice(whole.kspace * ~held, whole.mask & ~held, whole.reference)
+        else:
+            held, rest = held_out, TrajectorySlice(whole.samples[:, ~held_out], whole.positions[~held_out])
+        part, unit = replace(self, slice=rest)._in_own_units()
+        if part._why_linear(settings):
+            images, noise = part._linear(), None
+        else:
+            outcome = part._coil_images(settings._rescaled(1 / unit), Run(), None)
+            images, noise = outcome.image, outcome.report._rescaled(unit).noise
+        if isinstance(whole, GridSlice):
+            predicted = centred_fft(images, PLANE)[:, held]
+        else:
+            from reconstruction.operators.nufft import NufftOperator
+
+            operator = NufftOperator(whole.positions[held], self.shape)
+            predicted = np.concatenate([operator.forward(image[None]) for image in images])
+        return predicted.astype(complex) * unit, self._values[:, held].astype(complex), noise
+
+
+def _divided(values: Array, unit: float) -> Array:
+    """Complex division squares the divisor on the way, which can overflow."""
+    return (np.ascontiguousarray(values, np.complex64).view(np.float32) / np.float32(unit)).view(np.complex64)
+
+
+def _combined(coils: Array, phase: bool) -> Array:
+    """The root sum of squares; with `phase`, turned to the phase of the coils' principal combination."""
+    magnitude = np.sqrt(
+        np.einsum("cyx,cyx->yx", coils.real, coils.real) + np.einsum("cyx,cyx->yx", coils.imag, coils.imag)
+    )
+    if not phase:
+        return np.asarray(magnitude)
+    flat = coils.reshape(len(coils), -1)
+    principal = np.linalg.eigh(flat @ flat.conj().T)[1][:, -1]
+    principal = principal * np.exp(-1j * np.angle(principal[np.abs(principal).argmax()]))
+    return np.asarray(magnitude * np.exp(1j * np.angle(principal.conj() @ flat)).reshape(magnitude.shape))

@@ -1,0 +1,236 @@
+"""Scan in, image out: cuts a scan into parts, has them solved, and puts the images together."""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from acquisition.sampling.patterns import MatrixPatterns
+from acquisition.scan.value import CameraScan, MriScan, Scan
+from devices.arrays import Array
+from devices.errors import InputError
+from reconstruction.part import Outcome, Part, Prediction
+from reconstruction.recover import check_start
+from reconstruction.result import Callback, Progress, Result
+from reconstruction.settings import Settings
+from reconstruction.solvers.stopping import Run, Watcher
+from reconstruction.threads import cores, one_blas_thread, pool, second_core
+
+_SENT_AT_ONCE = 64  # parts in an executor's hands, which bounds the memory
+
+
+@dataclass(frozen=True)
+class _Parts:
+    """A scan's parts, made when asked for. `load` gives None for one with nothing measured."""
+
+    stack: tuple[int, ...]
+    shape: tuple[int, int]
+    load: Callable[[int], Part | None]
+    noun: str
+    slice_axis: int = -3
+
+    def __len__(self) -> int:
+        return math.prod(self.stack)
+
+    def arranged(self, planes: Array) -> Array:
+        """(part, y, x) planes as the image that users get."""
+        image = planes.reshape(*self.stack, *self.shape)
+        return np.moveaxis(image, -3, self.slice_axis) if self.stack else image
+
+    def planes(self, image: Array) -> Array:
+        return (np.moveaxis(image, self.slice_axis, -3) if self.stack else image).reshape(-1, *self.shape)
+
+
+def _camera_parts(scan: CameraScan) -> _Parts:
+    from reconstruction.camera import CameraPart
+    from reconstruction.readings import clean
+
+    frames, _, channels = scan.readings.shape
+    begun = np.asarray((scan.held & (scan.plan.index >= 0)).any(axis=1))
+
+    def load(index: int) -> Part | None:
+        frame, channel = divmod(index, channels)
+        if begun.any() and not begun[frame]:
+            return None
+        return CameraPart(scan.plan.patterns, clean(scan, frame, channel))
+
+    return _Parts(tuple(n for n in (frames, channels) if n > 1), scan.shape, load, "frames and channels")
+
+
+def _mri_parts(scan: MriScan) -> _Parts:
+    from reconstruction.mri import MriPart
+
+    def load(index: int) -> Part:
+        return MriPart(scan.slices[index], scan.shape, scan.crop, scan.noise)
+
+    stack = tuple(size for _, size in scan.stack) or (len(scan.slices),)[: len(scan.slices) != 1]
+    return _Parts(stack, scan.crop or scan.shape, load, "slices", scan.slice_axis)
+
+
+def _parts(scan: Scan) -> _Parts:
+    if isinstance(scan, CameraScan):
+        return _camera_parts(scan)
+    if isinstance(scan, MriScan):
+        return _mri_parts(scan)
+    raise InputError(
+        f"reconstruct needs a scan, not a {type(scan).__name__}: read a file with open_scan first"
+    )
+
+
+def _solve(
+    part: Part,
+    settings: Settings,
+    start: Array | None,
+    watch: Watcher | None = None,
+    spare_core: bool = False,
+) -> Outcome:
+    dense = spare_core and isinstance(getattr(part, "patterns", None), MatrixPatterns)
+    with second_core(spare_core), nullcontext() if dense else one_blas_thread:
+        return part.solve(settings, Run(watch), start)
+
+
+class _Listener:
+    """Passes progress on, one call at a time, and remembers a wish to cancel."""
+
+    def __init__(self, progress: Callback | None, parts: int) -> None:
+        self._progress, self._parts, self._lock, self.cancelled = progress, parts, threading.Lock(), False
+
+    def hear(self, part: int, iteration: int, change: float) -> bool:
+        if self._progress:
+            with self._lock:
+                self.cancelled = self.cancelled or bool(
+                    self._progress(Progress(part, self._parts, iteration, change))
+                )
+        return self.cancelled
+
+
+def _outcomes(
+    parts: _Parts,
+    settings: Settings,
+    starts: Array | None,
+    listener: _Listener,
+    executor: Executor | None,
+    threads: int,
+) -> Iterator[tuple[int, Outcome]]:
+    """Each part that holds data, as it finishes. Only a few are in memory at a time."""
+    pending: dict[Future[Outcome], int] = {}
+
+    def finished(most_pending: int) -> Iterator[tuple[int, Outcome]]:
+        while len(pending) > most_pending and not (executor and listener.cancelled):
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                index, outcome = pending.pop(future), future.result()
+                if executor:
+                    changes = outcome.report.changes or (0.0,)
+                    listener.hear(index, len(changes) - 1, changes[-1])
+                yield index, outcome
+
+    try:
+        for index in range(len(parts)):
+            if listener.cancelled:
+                break
+            if (part := parts.load(index)) is None or part.is_empty:
+                continue
+            task = (part, settings, None if starts is None else starts[index])
+            if executor:
+                pending[executor.submit(_solve, *task)] = index
+            elif threads == 1 or len(parts) == 1:
+                yield index, _solve(*task, partial(listener.hear, index), threads > 1)
+            else:
+                pending[pool(os.getpid(), threads).submit(_solve, *task, partial(listener.hear, index))] = (
+                    index
+                )
+            yield from finished(_SENT_AT_ONCE if executor else threads)
+        yield from finished(0)
+    except BaseException:
+        listener.cancelled = True  # stops the parts that are running
+        raise
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def reconstruct(
+    scan: Scan,
+    settings: Settings | None = None,
+    *,
+    progress: Callback | None = None,
+    start: Array | None = None,
+    executor: Executor | None = None,
+    threads: int | None = None,
+) -> Result:
+    """The image of a scan, whole or partial.
+
+    `start` is an earlier image of the same shape to begin from. Parts run on `threads` threads, by default
+    one for each core, or on `executor`, which reports progress only as each part ends.
+    """
+    began, settings, parts = time.perf_counter(), settings or Settings(), _parts(scan)
+    if threads is not None and threads < 1:
+        raise InputError(f"threads must be 1 or more, not {threads}")
+    is_complex = settings.phase and isinstance(scan, MriScan)
+    planes = np.zeros((len(parts), *parts.shape), np.complex64 if is_complex else np.float32)
+    check_start(start, parts.arranged(planes).shape)
+    starts, listener = None if start is None else parts.planes(start), _Listener(progress, len(parts))
+    done = {}
+    for index, outcome in _outcomes(parts, settings, starts, listener, executor, threads or cores()):
+        planes[index] = outcome.image
+        done[index] = (outcome.report, outcome.notes, outcome.warnings)
+    if not done:
+        raise InputError("the scan holds no signal: every measurement is zero, or none has been made yet")
+    reports, notes, warnings = zip(*(done[index] for index in sorted(done)), strict=True)
+    if (empty := len(parts) - len(done)) and not listener.cancelled:
+        warnings += ((f"{empty:,} of the {len(parts):,} {parts.noun} hold no signal and are left at zero",),)
+    return Result(
+        parts.arranged(planes),
+        settings,
+        reports,
+        time.perf_counter() - began,
+        _merged(scan.record.notes, notes),
+        _merged(scan.record.warnings, warnings),
+        listener.cancelled,
+        scan.voxel_mm if isinstance(scan, MriScan) else None,
+    )
+
+
+def _merged(of_scan: tuple[str, ...], of_parts: tuple[tuple[str, ...], ...]) -> tuple[str, ...]:
+    """Each remark once. Of those that differ only in their figures, the first stands for all."""
+    alike: dict[str, dict[str, None]] = {}
+    for remark in (remark for remarks in of_parts for remark in remarks):
+        alike.setdefault("".join(filter(str.isalpha, remark)), {})[remark] = None
+    firsts = (
+        next(iter(group)) + (" (the figures vary from part to part)" * (len(group) > 1))
+        for group in alike.values()
+    )
+    return (*of_scan, *firsts)
+
+
+def predict(scan: Scan, held_out: Array, settings: Settings | None = None) -> Prediction:
+    """Reconstruct a scan's first part without some measurements, and predict them.
+
+    `held_out` is boolean: (pattern,) for a camera, (y, x) for a grid, and (readout,) for a trajectory.
+    """
+    part = _parts(scan).load(0)
+    if part is None or part.is_empty:
+        raise InputError("the scan's first slice or frame holds no signal, so there is nothing to predict")
+    with one_blas_thread:
+        return part.predict(held_out, settings or Settings())
+
+
+def warm_up() -> None:
+    """Load or compile the kernels of the default camera and MRI paths, by reconstructing two tiny scans."""
+    from acquisition.sampling.hadamard import scrambled_patterns
+    from acquisition.sampling.patterns import CameraPlan, Role
+    from acquisition.scan.value import GridSlice, Record
+
+    values, record = np.random.default_rng(0).random((2, 8, 8)), Record(1, 1)
+    plan = CameraPlan(scrambled_patterns((8, 8), 32, 0), np.arange(32), np.full(32, Role.DIFFERENCE))
+    camera = CameraScan(plan, values.reshape(1, -1, 1)[:, :32], np.ones((1, 32), bool), record)
+    mri = MriScan([GridSlice(values.astype(np.complex64), np.ones((8, 8), bool))], (8, 8), 2, record)
+    for scan in (camera, mri):
+        reconstruct(scan, Settings(weight=0.01, iterations=1), threads=1)
