@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from acquisition.formats.detect import source_files
+from acquisition.formats.images import image_files
 from acquisition.scan.atomic import check_output
 from devices.errors import InputError, SparsescanError, StorageError
 from reconstruction.cluster import Cluster
@@ -91,9 +92,10 @@ def run_batch(
 
     def attempt(task: Task, output: Path) -> Entry:
         try:
-            if os.path.realpath(output) in inputs:
-                raise InputError(f"{output} is also an input: choose another folder or --format")
-            check_output(output, force=True)
+            for file in image_files(output):
+                if os.path.realpath(file) in inputs and file.exists():
+                    raise InputError(f"{file} is also an input: choose another folder or --format")
+                check_output(file, force=True)
             receipt = Receipt(task, output)
             if not force and task.path.exists() and (figures := receipt.earlier()):
                 return Entry(task.path, output, "skipped", figures)

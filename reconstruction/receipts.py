@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.formats.detect import source_files
+from acquisition.formats.images import image_files
 from acquisition.scan.atomic import atomic_output, check_output
 from reconstruction.task import Figures, Task
 
@@ -28,21 +29,25 @@ class Receipt:
 
     def earlier(self) -> Figures | None:
         """The figures of the output, if it is up to date. Raises if it exists and is not ours to replace."""
-        if not self._output.is_file():
+        if not (present := self._outputs()):
             return None
         stored = self._read()
         source, contents, recipe = (stored.get(key) == value for key, value in self._wanted.items())
-        interrupted = "output" not in stored
-        if not (source or contents) or not (interrupted or stored["output"] == _digest(self._output)):
-            check_output(self._output, force=False)
-        return stored.get("figures") if contents and recipe else None
+        # A receipt with no outputs is of an interrupted run.
+        unedited = "outputs" not in stored or present.items() <= stored["outputs"].items()
+        if not (source or contents) or not unedited:
+            check_output(self._output.with_name(next(iter(present))), force=False)
+        return stored.get("figures") if contents and recipe and present == stored.get("outputs") else None
 
     def begin(self) -> None:
         """Claim the output before it is written, so that a kill just then does not make it look foreign."""
         self._write({})
 
     def finish(self, figures: Figures) -> None:
-        self._write({"output": _digest(self._output), "figures": figures})
+        self._write({"outputs": self._outputs(), "figures": figures})
+
+    def _outputs(self) -> dict[str, str]:
+        return {file.name: _digest(file) for file in image_files(self._output) if file.is_file()}
 
     def _read(self) -> dict[str, Any]:
         try:

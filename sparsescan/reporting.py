@@ -8,22 +8,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from acquisition.formats.remarks import printable
 from devices.errors import InputError
+from reconstruction.result import Callback, Progress
 
 if TYPE_CHECKING:
     from reconstruction.batch import Entry
-    from reconstruction.result import Callback, Progress
 
 _QUIET_S = 0.5  # no progress is shown for what ends sooner
 
 
-def _printable(text: str) -> str:
-    """A file's name or contents must not reach the terminal as control codes."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
 def remark(text: str) -> None:
-    print(_printable(text), file=sys.stderr, flush=True)
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def _describe(output: Path, figures: dict[str, Any]) -> str:
@@ -40,7 +36,7 @@ def _describe(output: Path, figures: dict[str, Any]) -> str:
     if figures.get("ssim") is not None:
         facts.append(f"SSIM {figures['ssim']:.3f}")
     validation = f"; {figures['validation']['text']}" if "validation" in figures else ""
-    return _printable(f"{output}: {', '.join(facts)}{validation}")
+    return printable(f"{output}: {', '.join(facts)}{validation}")
 
 
 def report_image(source: Path, output: Path, figures: dict[str, Any], *, as_json: bool, final: bool) -> None:
@@ -75,7 +71,7 @@ def report_batch(entries: Iterable["Entry"], inputs: list[Path], *, as_json: boo
     else:
         print(", ".join(f"{number} {word}" for word, number in counts.items()))
         for entry in failed:
-            print(_printable(f"failed: {entry.input}"))
+            print(printable(f"failed: {entry.input}"))
     return 0 if not failed else 2 if all(isinstance(entry.error, InputError) for entry in failed) else 1
 
 
@@ -85,11 +81,11 @@ def _record(entry: "Entry") -> dict[str, Any]:
 
 
 @contextmanager
-def progress_line() -> Iterator["Callback | None"]:
+def progress_line() -> Iterator[Callback | None]:
     """One line that is rewritten in place and wiped at the end; nothing unless stderr is a terminal."""
     due, width = time.monotonic() + _QUIET_S, 0
 
-    def show(progress: "Progress") -> None:
+    def show(progress: Progress) -> None:
         nonlocal due, width
         if time.monotonic() >= due:
             part = f"part {progress.part + 1} of {progress.parts}, " if progress.parts > 1 else ""

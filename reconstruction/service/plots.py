@@ -59,7 +59,7 @@ def _camera(scan: CameraScan) -> Plots:
     gap = max(height, width) // 16 + 1
     framed = np.pad(tiles.reshape(_TILES, _TILES, height, width), ((0, 0), (0, 0), (0, gap), (0, gap)))
     mosaic = framed.swapaxes(1, 2).reshape(_TILES * (height + gap), -1)[:-gap, :-gap]
-    trace = _trace("magnitude by pattern", readings.indices, readings.values, len(patterns))
+    trace = _trace("by pattern", readings.indices, readings.values, len(patterns))
     return Plots(mosaic, f"{len(readings.indices):,} patterns", trace)
 
 
@@ -76,5 +76,5 @@ def _mri(scan: MriScan) -> Plots:
             break
     radius = np.hypot(*positions.T)
     magnitude = np.linalg.norm(samples.astype(complex), axis=0)
-    trace = _trace("magnitude by k-space radius", radius, magnitude, float(np.hypot(*scan.shape)) / 2)
+    trace = _trace("by k-space radius", radius, magnitude, float(np.hypot(*scan.shape)) / 2)
     return Plots(picture, f"{len(positions) / np.prod(scan.shape):.0%} of k-space", trace)

@@ -21,7 +21,8 @@ class Runner:
         self._store, self._bench, self._scheduler = store, bench, scheduler
         self._news: dict[str, dict[str, Any]] = {}  # of running jobs; not worth a write to the disk
         self._changed, self._closing = threading.Condition(), threading.Event()
-        self._pools = {False: Workers(prepare, workers), True: Workers(prepare, 1)}  # by `Job.live`
+        # By `Job.live`. With a scheduler, only previews are solved here.
+        self._pools = {False: Workers(None if scheduler else prepare, workers), True: Workers(prepare, 1)}
         self._threads = [
             threading.Thread(target=self._serve, args=(live,), daemon=True)
             for live in [False] * workers + [True] * _LIVE_JOBS

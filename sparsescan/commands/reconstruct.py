@@ -12,7 +12,6 @@ from acquisition.formats.options import ReadOptions
 from devices.errors import InputError
 from reconstruction.settings import PRIORS, Settings
 from sparsescan.reading import reading_flags
-from sparsescan.reporting import progress_line, remark, report_batch, report_image
 
 if TYPE_CHECKING:
     from reconstruction.cluster import Cluster
@@ -81,6 +80,7 @@ def run(
         raise InputError("-o is empty: name an image, such as image.png, or a folder")
     if len(files) > 1 or output.endswith(("/", os.sep)) or target.is_dir() or not target.suffix:
         from reconstruction.batch import distinct, run_batch
+        from sparsescan.reporting import report_batch
 
         files, ending = distinct(files), _check_batch(output, ending or "npy", follow)
         tasks = [Task(file, settings, reading, validate) for file in files]
@@ -103,12 +103,14 @@ def _one(
     as_json: bool,
 ) -> None:
     from acquisition.formats.detect import source_files
-    from acquisition.formats.images import check_image_path
+    from acquisition.formats.images import check_image_path, image_files
     from acquisition.scan.atomic import check_output
     from reconstruction.task import perform
+    from sparsescan.reporting import progress_line, report_image
 
     check_image_path(output)
-    check_output(output, force=force, inputs=source_files(task.path, task.reading))
+    for file in image_files(output):
+        check_output(file, force=force, inputs=source_files(task.path, task.reading))
     with ExitStack() as stack:
         cluster = _connect(scheduler, stack)
         if follow:
@@ -148,6 +150,7 @@ def _connect(scheduler: str | None, stack: ExitStack) -> "Cluster | None":
     if scheduler is None:
         return None
     from reconstruction.cluster import Cluster
+    from sparsescan.reporting import remark
 
     cluster = stack.enter_context(closing(Cluster(scheduler)))
     if not cluster.threads():
@@ -156,6 +159,8 @@ def _connect(scheduler: str | None, stack: ExitStack) -> "Cluster | None":
 
 
 def _await_file(path: Path) -> None:
+    from sparsescan.reporting import remark
+
     if not path.exists():
         remark(f"waiting up to {_APPEAR_S} s for {path} to appear")
     deadline = time.monotonic() + _APPEAR_S

@@ -77,7 +77,7 @@ def test_only_what_has_changed_is_made_again(run):
     np.testing.assert_allclose(np.load("out/b.npy"), changed, rtol=1e-4)
     assert run(*files) == ["skipped"] * 3
     assert run("a.npy", "--force") == ["done"]
-    for flags in (["--iterations", 7], ["--axes", "x,y"], ["--format", "png"]):
+    for flags in (["--iterations", 7], ["--axes", "x,y"], ["--format", "cfl"]):
         assert run("a.npy", *flags) + run("a.npy", *flags) == ["done", "skipped"]
     shutil.copytree("out", "moved")
     assert run("b.npy", output="moved") == ["skipped"]

@@ -96,8 +96,9 @@ export function showJob(job, pictured) {
   if (!job) return;
   showTitle(job);
   if (job.result) byId("image-label").textContent = PRIORS[job.result.prior] ?? job.result.prior;
-  const [heading, text] = byId("waiting").children;
+  const [heading, text, advice] = byId("waiting").children;
   heading.textContent = WAITING[stateOf(job)][0];
   heading.classList.toggle("bad", job.status === "failed");
+  advice.hidden = !job.error?.includes(" --");
   text.textContent = job.error ?? WAITING[stateOf(job)][1];
 }

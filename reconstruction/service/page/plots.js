@@ -73,7 +73,7 @@ function draw() {
   drawSampling();
   drawTrace("readings", style("--trace"), view.readings);
   drawTrace("convergence", style("--accent"), {
-    caption: "change of the image by iteration",
+    caption: "change by iteration",
     end: Math.max(5, view.changes.length),
     x: view.changes.map((_, i) => i + 1),
     middle: view.changes,
