@@ -2,6 +2,7 @@
 
 import json
 import re
+import struct
 import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +11,6 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-from PIL import Image
 
 from acquisition.sampling.exposures import bitmaps
 from acquisition.sampling.patterns import CameraPlan, Role
@@ -47,14 +47,37 @@ class Placement:
         (height, width), (rows, columns) = self.mirrors, self.shape
         return (height - rows * self.binning) // 2, (width - columns * self.binning) // 2
 
-    def image(self, mask: Array) -> Image.Image:
-        """A boolean (y, x) mask on the whole DMD. The mirrors around it are always off."""
+    def place(self, mask: Array) -> Array:
+        """A boolean (y, x) mask on the whole DMD, each row bit-packed. The mirrors around it are off."""
         (height, width), (top, left) = self.mirrors, self.offset
         rows = np.zeros((len(mask), width), bool)
         rows[:, left : left + mask.shape[1] * self.binning] = mask.repeat(self.binning, axis=1)
         packed = np.zeros((height, -(-width // 8)), np.uint8)
         packed[top : top + len(mask) * self.binning] = np.packbits(rows, axis=1).repeat(self.binning, axis=0)
-        return Image.frombytes("1", (width, height), packed.tobytes())
+        return packed
+
+
+# Written straight from the packed rows. Pillow, which the tests read them with, would spread each mirror to
+# a byte and pack it again: several times the work, on each of some ten thousand images.
+def _png(rows: Array, width: int) -> bytes:
+    chunks = [
+        b"IHDR" + struct.pack(">IIB4x", width, len(rows), 1),
+        b"IDAT" + zlib.compress(np.pad(rows, ((0, 0), (1, 0))).tobytes(), 1),  # a 0 a row: no filter
+        b"IEND",
+    ]
+    framed = (struct.pack(f">I{len(chunk)}sI", len(chunk) - 4, chunk, zlib.crc32(chunk)) for chunk in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+
+
+def _bmp(rows: Array, width: int) -> bytes:
+    pixels = np.pad(rows[::-1], ((0, 0), (0, -rows.shape[1] % 4))).tobytes()  # bottom up, in whole words
+    header = struct.pack("<IiiHH4xI8xII", 40, width, len(rows), 1, 1, len(pixels), 2, 2)
+    header += struct.pack("<II", 0x000000, 0xFFFFFF)  # the palette
+    start = 14 + len(header)
+    return struct.pack("<2sI4xI", b"BM", start + len(pixels), start) + header + pixels
+
+
+_ENCODERS = {"png": _png, "bmp": _bmp}
 
 
 def export_patterns(
@@ -101,7 +124,8 @@ def _write_images(
     digits = max(5, len(str(len(plan) - 1)))  # all names are equally long, so any tool sorts them rightly
     for exposure in exposures:
         shown, file = bitmaps(plan, exposure, exposure + 1), f"exposure-{exposure:0{digits}}.{suffix}"
-        placement.image(shown.unpack()[0]).save(folder / file)
+        rows = placement.place(shown.unpack()[0])
+        (folder / file).write_bytes(_ENCODERS[suffix](rows, placement.mirrors[1]))
         yield {
             "file": file,
             "role": Role(plan.role[exposure]).name.lower(),

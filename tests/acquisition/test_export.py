@@ -1,4 +1,6 @@
+import io
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from PIL import Image
 from scipy.linalg import hadamard
 
 from acquisition.config import load_config
-from acquisition.export import Placement
+from acquisition.export import _ENCODERS, Placement
 from acquisition.session import acquire
 from devices.errors import InputError
 from sparsescan.testing import Emulator
@@ -55,9 +57,9 @@ def test_a_mask_lands_whole_in_the_middle(data, rows, columns, binning, spare_y,
     mask = np.random.default_rng(data.draw(st.integers(0, 99))).random((rows, columns)) < 0.5
     placement = Placement.fit(mask.shape, (rows * binning + spare_y, columns * binning + spare_x), binning)
     border = [(spare // 2, spare - spare // 2) for spare in (spare_y, spare_x)]
-    np.testing.assert_array_equal(
-        placement.image(mask), np.pad(np.kron(mask, np.ones((binning,) * 2)), border)
-    )
+    for encode in _ENCODERS.values():
+        with Image.open(io.BytesIO(encode(placement.place(mask), placement.mirrors[1]))) as image:
+            np.testing.assert_array_equal(image, np.pad(np.kron(mask, np.ones((binning,) * 2)), border))
 
 
 @pytest.mark.parametrize(
@@ -85,7 +87,7 @@ def test_a_full_disk_leaves_the_earlier_export(export, tmp_path, monkeypatch):
 
     export(*SMALL)
     before = {path: path.read_bytes() for path in (tmp_path / "dmd").iterdir()}
-    monkeypatch.setattr(Image.Image, "save", full)
+    monkeypatch.setattr(Path, "write_bytes", full)
     outcome = export("--force")
     assert (outcome.status, "free space" in outcome.err) == (1, True)
     assert {path: path.read_bytes() for path in (tmp_path / "dmd").iterdir()} == before

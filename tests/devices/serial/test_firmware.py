@@ -4,6 +4,7 @@ import os
 import random
 import re
 import subprocess
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -153,8 +154,11 @@ def test_the_board_parks_by_itself_when_its_host_goes_silent(core, rig):
     driven = config(bench.port)
     with driven.device.build((4, 4), 0) as camera:
         camera.measure(0, bitmaps(driven.plan(), 0, 4))
-        os.set_blocking(bench.process.stdout.fileno(), True)
-        assert [bench.process.stdout.readline() for _ in range(3)] == [b"parked\n", b"lit\n", b"parked\n"]
+        deadline = time.monotonic() + 20
+        while not bench.parked():
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        assert bench.events == ["parked", "lit", "parked"]
 
 
 def expected_light(driven):

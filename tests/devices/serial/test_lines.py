@@ -189,6 +189,7 @@ def test_of_a_stream_only_whole_lines_that_began_after_the_call_count(peer):
         for turn in range(8):
             time.sleep(0.007 * turn)  # old lines pile up, and one is cut
             light[0] += 111111
+            time.sleep(0.03)  # as a camera waits for `settle_s`
             assert opened.read() == light[0]
 
 
