@@ -51,10 +51,12 @@ class StepSize:
     """How many rows to measure before storing them: as many as take a fraction of a second.
 
     A step is what a kill can cost, so it should be short. But each has a fixed price (two fsyncs, a round
-    trip to the instrument), so it may take ten times that price, up to half a second.
+    trip to the instrument), so it may take ten times that price, up to half a second. A `paced` simulator
+    makes up for the price out of its waits, so twice will do, and a live view gets more updates.
     """
 
-    def __init__(self, header: Header) -> None:
+    def __init__(self, header: Header, *, paced: bool = False) -> None:
+        self._prices = 2 if paced else 10
         bitmap_bytes = math.prod(header.shape) // 8 if isinstance(header.plan, CameraPlan) else 0
         # At least 20 steps, so that a hook can stop even an instant simulator early.
         self._most = max(min(_STEP_BYTES // (header.dtype.itemsize + bitmap_bytes), header.rows // 20), 1)
@@ -66,5 +68,6 @@ class StepSize:
         self._quickest_step_s = min(self._quickest_step_s, rows * row_s)
         self._quickest_row_s = min(self._quickest_row_s, row_s)
         price_s = self._quickest_step_s - self._quickest_row_s  # 0 until a step of several rows has shown it
-        target_s = min(max(10 * price_s, _SHORTEST_STEP_S), _LONGEST_STEP_S) if price_s else _LONGEST_STEP_S
+        wanted_s = max(self._prices * price_s, _SHORTEST_STEP_S) if price_s else _LONGEST_STEP_S
+        target_s = min(wanted_s, _LONGEST_STEP_S)
         self.rows = max(min(int(target_s / row_s), 4 * self.rows, self._most), 1)

@@ -145,7 +145,8 @@ class Session:
     def _blocks(self, instrument: Camera | Scanner, header: Header) -> Iterator[Block]:
         """Damaged rows first, then the rest. A block of a fixed size is still stored in short steps."""
         store, fixed = self.store, self._config.block
-        size, earlier = StepSize(header), store.progress.counters
+        size = StepSize(header, paced=getattr(self._config.device, "realtime", False))
+        earlier = store.progress.counters
         for run in [*store.damaged, range(store.progress.rows, header.rows)]:
             start, shift_s, steps = run.start, None, []
             if start and run and isinstance(header.plan, CameraPlan):

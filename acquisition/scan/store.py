@@ -110,9 +110,7 @@ class FileStore:
             self.damaged = verify(file, self.progress)[1]
         if self.damaged:
             count = sum(map(len, self.damaged))
-            log.warning(
-                "%s: %d %ss are damaged and will be measured again", self._path, count, self.header.unit
-            )
+            log.warning("%s: damaged %ss to measure again: %d", self._path, self.header.unit, count)
             if self.damaged[-1].stop == self.progress.rows:
                 self.progress = Progress(self.damaged.pop().start, counters=self.progress.counters)
         self._writer = RowWriter(self._file, self._path, self.progress)

@@ -5,9 +5,9 @@ from acquisition.measure import StepSize
 from acquisition.scan.layout import Header
 
 
-def steps(price_s, row_s, first_s=0.0):
+def steps(price_s, row_s, first_s=0.0, *, paced=False):
     """How long each step takes on an instrument with these costs."""
-    size, took = StepSize(Header(load_config("camera").plan(), frames=1000, channels=1)), []
+    size, took = StepSize(Header(load_config("camera").plan(), frames=1000, channels=1), paced=paced), []
     for number in range(30):
         took.append(price_s + size.rows * row_s + first_s * (number == 0))
         size.update(size.rows, took[-1])
@@ -27,6 +27,10 @@ def test_a_slow_disk_or_link_gets_longer_steps_but_at_least_two_a_second(price_s
     took = steps(price_s, 0.001)
     assert max(took) <= 0.5
     assert took[-1] > min(9 * price_s, 0.45)
+
+
+def test_a_paced_simulator_is_written_ten_times_a_second_on_a_slower_disk_too():
+    assert max(steps(0.03, 0.01, paced=True)[15:]) <= 0.1
 
 
 def test_a_slow_exposure_is_stored_at_once():
