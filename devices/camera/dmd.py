@@ -69,17 +69,14 @@ def _nibble_table(pixels: Array) -> Array:
 def _integrate(packed: Array, table: Array, light: Array) -> None:
     """Add each bitmap's light. The order of the sum is fixed, whatever else is in the block."""
     for start in range(0, packed.shape[1], _TILE_BYTES):
-        tile = table[start : start + _TILE_BYTES]
+        tile = table[start : start + _TILE_BYTES].ravel()
         for exposure in range(len(packed)):
             row = packed[exposure, start : start + _TILE_BYTES]
-            # Four sums, because each addition waits for the one before it.
-            a = b = c = d = 0.0
+            even = odd = 0.0  # two sums, because each addition waits for the one before it
             for pair in range(len(row) // 2):
-                left, right = row[2 * pair], row[2 * pair + 1]
-                a += tile[2 * pair, left >> 4]
-                b += tile[2 * pair, 16 + (left & 15)]
-                c += tile[2 * pair + 1, right >> 4]
-                d += tile[2 * pair + 1, 16 + (right & 15)]
+                left, right, at = row[2 * pair], row[2 * pair + 1], 64 * pair
+                even += tile[at + (left >> 4)] + tile[at + 16 + (left & 15)]
+                odd += tile[at + 32 + (right >> 4)] + tile[at + 48 + (right & 15)]
             if len(row) % 2:
-                a += tile[-1, row[-1] >> 4] + tile[-1, 16 + (row[-1] & 15)]
-            light[exposure] += (a + b) + (c + d)
+                even += tile[-32 + (row[-1] >> 4)] + tile[-16 + (row[-1] & 15)]
+            light[exposure] += even + odd
