@@ -35,4 +35,5 @@ def read_recording(path: Path) -> Recording:
             )
         return part.kspace
 
+    load(0)  # refuse it before the user is asked to match its shape
     return Recording(scan.shape, scan.coils, len(slices), load, scan.noise)

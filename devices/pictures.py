@@ -24,8 +24,9 @@ def read_picture(path: Path, *, colour: bool = True) -> Array:
     try:
         pixels = _decode(path)
     except Exception as error:  # decoders raise errors of every type on a damaged file
+        cause = "unknown format" if type(error).__name__ == "UnidentifiedImageError" else error
         raise InputError(
-            f"cannot read {path} as a picture ({error}): give a PNG, TIFF, JPEG or .npy"
+            f"cannot read {path} as a picture ({cause}): give a PNG, TIFF, JPEG or .npy"
         ) from None
     if not colour:
         return pixels

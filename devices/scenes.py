@@ -43,11 +43,6 @@ def holds_kspace(scene: str) -> bool:
     return bool(array.dtype.kind == "c" and array.ndim > 2)
 
 
-def load_scene(scene: str | Path, shape: Shape) -> Array:
-    """The scene as a real, grey float64 image of this shape."""
-    return resample(read_flat_scene(scene, shape), shape)
-
-
 def read_flat_scene(scene: str | Path, shape: Shape) -> Array:
     """Like `read_scene`, for a camera: one real image."""
     image = read_scene(scene, shape)

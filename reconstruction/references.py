@@ -155,7 +155,7 @@ def _all_on_patterns(plan: CameraPlan) -> Array:
     if isinstance(patterns, MaskPatterns):
         full = np.packbits(np.ones(patterns.shape, bool))
         likely = np.flatnonzero(patterns.bits[:, 0] == full[0])
-        return likely[(patterns.bits[likely] == full).all(axis=1)]
+        return np.asarray(likely[(patterns.bits[likely] == full).all(axis=1)])
     return np.zeros(0, int)
 
 

@@ -53,7 +53,7 @@ def _poisson_disc(grid: _Grid) -> Array:
     scale = 1.1 * math.sqrt((spacing[grid.free] ** -2).sum() / grid.count)
     room = np.full(grid.free.shape, np.inf)  # the largest scale at which each place is in nobody's disc
     darts = grid.shuffled()
-    ys, xs = np.arange(room.shape[0]), np.arange(room.shape[1])
+    ys, xs = np.arange(len(room)), np.arange(len(room[0]))
     chosen: list[int] = []
     while True:
         for dart in darts[room.flat[darts] >= scale].tolist():

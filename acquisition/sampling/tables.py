@@ -71,9 +71,9 @@ class HadamardTable(CameraSampling):
     @field_validator("order")
     @classmethod
     def _known_order(cls, order: str) -> str:
-        if order not in ORDERS:
-            raise InputError(f"unknown order '{order}': {suggest(order, ORDERS)}")
-        return order
+        if (folded := order.strip().casefold()) not in ORDERS:
+            raise InputError(f"unknown order; {suggest(order, ORDERS)}")
+        return folded
 
     def patterns(self, seed: int) -> BinaryPatterns:
         return hadamard_patterns(self.shape, self.order, self.count, seed)
