@@ -74,7 +74,7 @@ def parse_column(cells: Sequence[str], lines: Sequence[int], mark: str) -> Array
 
 def _scales(units: list[str], lines: Sequence[int]) -> Array | float:
     distinct = list(dict.fromkeys(units))
-    if len(distinct) == 1:
+    if len(distinct) <= 1:
         return 1.0
     base = min(distinct, key=len)
     for plain in (base, base[1:]):

@@ -5,6 +5,7 @@ import mmap
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,28 @@ class Variable:
                 "are read in one piece: name a slice axis with --axes, or split the file"
             )
         return np.asarray(self.fetch(index))
+
+    def in_blocks(self, axis: int, step: int) -> "Variable":
+        """For reading index after index along `axis`, whose values may lie spread over the whole file.
+
+        `step` indices are fetched at once. Every other axis must be read whole, or at one index.
+        """
+
+        @lru_cache(1)
+        def block(key: tuple[int | None, ...]) -> Array:
+            spans = (
+                ALL if at is None else slice(at, at + (step if n == axis else 1)) for n, at in enumerate(key)
+            )
+            return self.read(tuple(spans))
+
+        def fetch(index: Index) -> Array:
+            key = [None if isinstance(at, slice) else at for at in index]
+            within: list[int | slice] = [ALL if at is None else 0 for at in key]
+            start, within[axis] = divmod(key[axis] or 0, step)
+            key[axis] = start * step
+            return np.array(block(tuple(key))[tuple(within)])
+
+        return Variable(self.shape, self.dtype, fetch)
 
     def squeezed(self) -> "Variable":
         def fetch(index: Index) -> Array:
@@ -107,15 +130,23 @@ def on_disk(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any
             view = np.frombuffer(mapped, dtype, math.prod(shape), offset).reshape(shape)[index]
         if not view.ndim:
             return np.array(view)
-        # Mapped pages count as memory in use, and a slice may be spread over the whole file.
-        copy, step = np.empty(view.shape, dtype), max(1, CHUNK_BYTES // max(1, view.strides[0]))
-        for start in range(0, len(view), step):
-            copy[start : start + step] = view[start : start + step]
-            if hasattr(mmap, "MADV_DONTNEED"):
-                mapped.madvise(mmap.MADV_DONTNEED)
+        copy = np.empty(view.shape, dtype)
+        _copy(view, copy, mapped)
         return copy
 
     return Variable(shape, dtype, fetch)
+
+
+def _copy(view: Array, copy: Array, mapped: mmap.mmap) -> None:
+    """A stretch of the file at a time: mapped pages count as memory in use, and a slice may touch all."""
+    step = CHUNK_BYTES // max(1, view.strides[0])
+    for start in range(0, len(view), step or 1):
+        if not step and view.ndim > 1:
+            _copy(view[start], copy[start], mapped)
+            continue
+        copy[start : start + (step or 1)] = view[start : start + (step or 1)]
+        if hasattr(mmap, "MADV_DONTNEED"):
+            mapped.madvise(mmap.MADV_DONTNEED)
 
 
 def check_room(path: Path, shape: tuple[int, ...], itemsize: int, available: int) -> None:

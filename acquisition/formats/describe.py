@@ -57,14 +57,14 @@ def _camera(scan: CameraScan) -> dict[str, Any]:
 
 def _mri(scan: MriScan) -> dict[str, Any]:
     shape = list(scan.crop or scan.shape)
-    if scan.stack and scan.stack[-1][0] in ("z", "y", "x"):
+    if volume := bool(scan.stack) and scan.stack[-1][0] in ("z", "y", "x"):
         shape.insert(scan.slice_axis + 3, scan.stack[-1][1])
     return {
         "instrument": "mri",
         "shape": [int(n) for n in shape],
         "ratio": scan.record.measured / (len(scan.slices) * math.prod(scan.shape)),
         "grid": [int(n) for n in scan.shape],
-        "cartesian": isinstance(scan.slices[0], GridSlice),
+        "cartesian": volume or isinstance(scan.slices[0], GridSlice),  # a volume's slice is slow to get
         "coils": int(scan.coils),
         "slices": len(scan.slices),
         "stack": {name: int(length) for name, length in scan.stack},

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import io, sparse
 
 from acquisition.formats.container import (
-    DEFLATE_RATIO,
     Container,
     Variable,
     check_room,
     damage_reported,
     in_memory,
 )
+from acquisition.formats.matlab_check import check_structure
 from acquisition.formats.options import ReadOptions
 from acquisition.scan.atomic import atomic_output
 from devices.errors import InputError
@@ -26,13 +26,11 @@ _MOST_ELEMENTS = 64  # of a cell or struct array; beyond that it is a table of s
 def read(path: Path, options: ReadOptions) -> Container:
     with damage_reported(path, "MATLAB"), path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about objects and function handles, which are not needed
-        try:
-            listed = io.whosmat(file)
-        except TypeError:  # SciPy cannot list a file that holds a MATLAB object, though it can load it
-            listed = []
-        for _, shape, kind in listed:
-            if kind != "sparse":
-                check_room(path, shape, 1, DEFLATE_RATIO * path.stat().st_size)
+        if 0 in file.read(4):  # version 4, which is a plain list of arrays
+            for _, shape, kind in io.whosmat(file):
+                check_room(path, shape, kind != "sparse", path.stat().st_size)
+        else:
+            check_structure(path.read_bytes())
         loaded = io.loadmat(file)
     named = [(name, value) for name, value in loaded.items() if not name.startswith("__") and name != "None"]
     variables = dict(pair for item in named for pair in _flatten(*item))

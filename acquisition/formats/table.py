@@ -60,6 +60,8 @@ def _table(
     if not titles and (above := [line for n, line in comments if n < numbered[start][0]]):
         titles = _split(above[-1].lstrip("#%/ "), delimiter)  # as numpy.savetxt writes a header
     kept = [i for i in range(start, stop) if rows[i] != titles]  # appended runs repeat their header
+    if not kept:
+        raise InputError("it is text, but no table of numbers: give a log with a reading on each line")
     numbers, columns = [numbered[i][0] for i in kept], [place for place, _ in usual]
     for i in kept:
         if len(rows[i]) > columns[-1] + 1 and (extra := _numeric(rows[i][columns[-1] + 1 :])):

@@ -93,6 +93,8 @@ def kspace_in(container: Container, options: ReadOptions, trajectory: str | None
     if not names:
         raise InputError("it holds no k-space beside the mask or trajectory: check the flags")
     likely = names if len(names) == 1 else [name for name in names if leaf(name) == "kspace"]
+    if not likely and trajectory in container.variables and trajectory:
+        likely = [name for name in names if _places(container.variables[trajectory], arrays[name])]
     if not likely and trajectory is None:
         likely = [name for name in names if _is_cartesian_kspace(arrays[name])]
     if len(likely) != 1:
@@ -152,11 +154,8 @@ def log_in(container: Container, options: ReadOptions, patterns: str | None, rem
         )
     likely = names if len(names) == 1 else [name for name in names if leaf(name) == "values"]
     if not likely:  # such as a shape, a time axis or a reference picture may stand beside them
-        ends = (
-            (variables[patterns].shape[0], variables[patterns].shape[-1])
-            if patterns and patterns in variables
-            else ()
-        )
+        sizes = variables[patterns].sizes if patterns and patterns in variables else ()
+        ends = sizes[:1] + sizes[-1:]
         likely = [name for name in names if variables[name].size >= 8 and not _only_rises(variables[name])]
         fitting = [
             name

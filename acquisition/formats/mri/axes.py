@@ -120,7 +120,7 @@ def guess_axes(container: Container, variable: Variable, remarks: Remarks) -> tu
             f"cannot tell the axes of {spell(shape)} k-space: name them, as in "
             + (choice or f"--axes frame,slice,coil,y,x (the names are {', '.join(KSPACE_AXES)})")
         )
-    usual = names == ["y", "x"] or (names[0] == "coil" and not matlab)
+    usual = names == ["y", "x"] or (names[0] == "coil" and container.format == "npy")
     names = [*before, *names, *after]
     note = f"read {spell(variable.sizes)} k-space as --axes {','.join(names)}"
     remarks.notes += [] if usual and not before + after else [note]

@@ -1,5 +1,6 @@
 """An MRI scan from arrays that carry no header."""
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 
@@ -17,6 +18,8 @@ from acquisition.formats.variables import kspace_in, trajectory_in
 from acquisition.scan.value import GridSlice, MriScan
 from devices.arrays import Array
 from devices.errors import InputError
+
+_BLOCK_BYTES = 1 << 26
 
 
 def kspace_scan(container: Container, options: ReadOptions) -> MriScan:
@@ -81,6 +84,13 @@ def _noise(container: Container, coils: int) -> Array | None:
 
 
 def array_planes(data: Labelled, mask: Labelled | None) -> Planes:
+    fastest = [name for name in (*dict(data.stack), "z") if data.length(name) > 1][-1:]
+    plane = (
+        math.prod(map(data.length, ("coil", "y", "x", "complex", "average"))) * data.variable.dtype.itemsize
+    )
+    if fastest and (step := _BLOCK_BYTES // plane) > 1:
+        data = replace(data, variable=data.variable.in_blocks(data.axes.index(fastest[0]), step))
+
     @lru_cache(1)  # a lone slice is read once, though it is surveyed first
     def load(number: int, z: int) -> GridSlice:
         at = data.place(number) | {"z": z}

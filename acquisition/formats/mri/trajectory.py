@@ -91,6 +91,8 @@ def read_positions(container: Container, name: str, options: ReadOptions) -> tup
     """(..., 2) as (ky, kx) with no axes of length 1, and whether they are BART's."""
     variable, source = companion(container, name, "--trajectory", options)
     stored = variable.squeezed().read()
+    if stored.size < 4:
+        raise InputError(f"--trajectory {name} holds {stored.size} numbers: give a position for each sample")
     if stored.dtype.kind == "c" and source.format != "bart":
         return np.stack([stored.imag, stored.real], -1).astype(float), False
     ends = [

@@ -60,6 +60,16 @@ def test_foreign_files_are_named(cli, tmp_path, content, message):
     assert message in refused(cli, tmp_path / "file.h5")
 
 
+@pytest.mark.parametrize(("at", "value"), [(176, 0), (176, 14), (145, 8), (163, 127)])
+def test_a_damaged_matlab_tag_is_refused(cli, tmp_path, at, value):
+    """The type of the values, the flag for complex ones, and a size: SciPy alone crashes on some."""
+    savemat(path := tmp_path / "log.mat", {"a": np.ones((4, 4)), "b": np.ones(9)})
+    content = bytearray(path.read_bytes())
+    content[at] = value
+    path.write_bytes(content)
+    assert "damaged" in refused(cli, path)
+
+
 def test_missing_files_and_folders(cli, tmp_path):
     np.save(tmp_path / "brain.npy", K)
     assert "did you mean 'brain.npy'" in refused(cli, tmp_path / "brian.npy")

@@ -94,6 +94,11 @@ def test_named_axes_in_any_order(tmp_path_factory, order):
     close(magnitude(scan), np.arange(1, 9).reshape(2, 4, 1, 1) * RSS)
 
 
+def test_a_large_file_is_copied_a_stretch_at_a_time(tmp_path, monkeypatch):
+    monkeypatch.setattr("acquisition.formats.container.CHUNK_BYTES", 600)
+    close(read(npy(tmp_path / "k", K)).slices[0].kspace, K)
+
+
 def test_a_guess_is_noted_and_a_doubt_is_refused(tmp_path):
     assert "--axes y,x,coil" in read(npy(tmp_path / "a", LAST)).record.notes[0]
     with pytest.raises(InputError, match="--axes slice,coil,y,x"):
@@ -164,6 +169,7 @@ def test_a_volume_with_no_whole_axis_is_refused(tmp_path):
 @pytest.mark.parametrize("axes", ["slice,coil,y,x", "z,coil,y,x"])
 def test_memory_does_not_hold_the_volume(tmp_path, axes, monkeypatch):
     monkeypatch.setattr("acquisition.formats.mri.volume._IN_MEMORY_BYTES", 1 << 16)
+    monkeypatch.setattr("acquisition.formats.mri.scan._BLOCK_BYTES", 1 << 19)
     path = npy(tmp_path / "k", np.tile(kspace(4, (64, 64)), (96, 1, 1, 1)))
     read(path, axes=axes)  # imports
     tracemalloc.start()
@@ -207,6 +213,11 @@ def test_units_or_sizes_that_cannot_be_told_are_asked_for(tmp_path):
     turn = np.linspace(0, 1, 32) * np.exp(1j * (np.linspace(0, 9, 32) + np.arange(12)[:, None])) / 2
     with pytest.raises(InputError, match="pass --shape"):
         read(npz(tmp_path / "spiral", raw=SAMPLES, traj=turn))
+
+
+def test_the_trajectory_tells_kspace_from_coil_maps(tmp_path):
+    path = npz(tmp_path / "k", b1=coil_images(3, 20, 20), kdata=SAMPLES, k=SPOKES @ [1j, 1])
+    close(read(path).slices[0].samples, SAMPLES)
 
 
 def test_frames_with_their_own_positions(tmp_path):

@@ -8,7 +8,7 @@ from acquisition.formats.options import ReadOptions
 from devices.errors import InputError
 from tests.acquisition.formats.samples import close, hadamard_pairs, picture, read
 
-PAIRS = np.round(hadamard_pairs(picture(8, 8) + 0.2) * 100, 2)
+PAIRS = np.round(hadamard_pairs(picture(8, 8) + 0.2 * np.random.default_rng(0).random((8, 8))) * 100, 2)
 PLAIN = "".join(f"{a},{b}\n" for a, b in PAIRS)
 EUROPEAN = PLAIN.replace(",", ";").replace(".", ",")
 

@@ -1,0 +1,82 @@
+"""Other people's recordings, against what NumPy and SciPy alone make of them."""
+
+import h5py
+import numpy as np
+import pytest
+from scipy import ndimage
+from scipy.io import loadmat
+from scipy.linalg import hadamard
+
+from reconstruction.pipeline import reconstruct
+from tests.acquisition.formats.samples import close, correlation, magnitude, read, read_cfl
+
+
+def _version_73(path):
+    with h5py.File(path) as file:
+        stored = file["ycart"][()]
+    return (stored["real"] + 1j * stored["imag"]).swapaxes(1, 2)
+
+
+CARTESIAN = {
+    "brain_8ch.cfl": lambda path: np.moveaxis(read_cfl(path), 2, 0),
+    "brain_16ch.npy": np.load,
+    "phantom_1ch.npy": np.load,
+    "head_1ch.mat": lambda path: loadmat(path)["data"][None],
+    "phantom_8ch_v73.mat": _version_73,
+}
+
+
+@pytest.mark.parametrize("name", CARTESIAN)
+def test_cartesian_files_need_no_flags(shared, name):
+    scan = read(shared / "data/mri" / name)
+    close(scan.slices[0].kspace, CARTESIAN[name](shared / "data/mri" / name))
+    assert scan.slices[0].mask.all()
+    assert not scan.record.warnings
+
+
+def test_the_siemens_scan_shows_two_round_phantoms_without_aliasing(shared):
+    scan = read(shared / "data/mri/siemens_r3_ismrmrd.h5")
+    image = reconstruct(scan).image
+    assert image.shape == (144, 192)
+    level = np.median(image[image > 0.1 * image.max()])
+    inside = ndimage.binary_opening(image > 0.4 * level, iterations=3)
+    labels, count = ndimage.label(inside)
+    assert count == 2
+    for rows, columns in ndimage.find_objects(labels):
+        height, width = rows.stop - rows.start, columns.stop - columns.start
+        assert height == pytest.approx(width, rel=0.06)
+        assert inside[rows, columns].mean() == pytest.approx(np.pi / 4, abs=0.03)
+    outside = ~ndimage.binary_dilation(inside, iterations=5)
+    assert np.percentile(image[outside], 99) < 0.08 * level < np.percentile(magnitude(scan)[outside], 99)
+
+
+def test_the_radial_heart_needs_no_flags(shared):
+    stored, scan = loadmat(path := shared / "data/mri/radial_cardiac.mat"), read(path)
+    assert scan.shape == (256, 256)
+    close(scan.slices[0].samples, stored["rawdata"].T)
+    close(scan.slices[0].positions @ [1j, 1], 256 * stored["k"].T)
+
+
+@pytest.mark.parametrize("name", ["beam", "edge"])
+def test_photon_counts_reveal_their_order(shared, name):
+    scan = read(path := shared / f"data/single-pixel/{name}_32x32_counts.npy", order="auto")
+    assert "--order natural fits best" in " ".join(scan.record.notes)
+    plain = (hadamard(1024) @ (np.load(path).reshape(1024, 2) @ [1, -1])).reshape(32, 32)
+    plain[0, 0] = plain[0, 1]  # an error common to all patterns lands on this pixel
+    assert (
+        np.corrcoef(reconstruct(scan).image.ravel(), ndimage.gaussian_filter(plain, 1.5).ravel())[0, 1] > 0.9
+    )
+
+
+@pytest.mark.parametrize(("side", "least"), [(64, 0.93), (32, 0.90)])
+def test_the_jaszczak_target_through_its_own_patterns(shared, tmp_path, side, least):
+    stored = loadmat(shared / "data/single-pixel/jaszczak_haar.mat")
+    w = np.eye(4096, dtype=np.float32).reshape(64, 64, 64, 64)[:side, :side].reshape(-1, 64, 64)
+    a = w[:, :8, :8]
+    for n in (8, 16, 32):
+        b, c, d = w[:, :n, n : 2 * n], w[:, n : 2 * n, :n], w[:, n : 2 * n, n : 2 * n]
+        blocks = np.array([[a - b - c + d, a + b - c - d], [a - b + c - d, a + b + c + d]]) / 2
+        a = blocks.transpose(2, 3, 0, 4, 1).reshape(-1, 2 * n, 2 * n)
+    np.savez(tmp_path / "target.npz", patterns=a, values=stored["W"][:side, :side].ravel())
+    image = reconstruct(read(tmp_path / "target.npz")).image
+    assert correlation(image, stored["F"].reshape(64, 2, 64, 2).mean((1, 3))) >= least
