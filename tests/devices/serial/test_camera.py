@@ -94,6 +94,13 @@ def test_a_block_with_too_few_readings_is_repeated_whole(peer):
         assert driver.counters()["missed_triggers"] == 1
 
 
+def test_after_a_slip_the_exposure_before_is_shown_again_and_its_reading_dropped(peer):
+    replies = [(0, 5), (1,), (0, 666), (1, 6)]
+    answers = (struct.pack(f"<{len(reply)}i", *reply) for reply in replies)
+    with camera(peer(board(hello=hello(history=1), show=answers.__next__)).port) as driver:
+        assert list(driver.measure(0, SHOWN)[0]) == [5, 6]
+
+
 def test_the_config_overrides_the_boards_scale(peer):
     port = peer(board(start=bytes(4) + b"gain=0.5 saturation=1023 colour=red")).port
     for keys, expected in [({}, (0.5, 1023)), ({"gain": 2, "saturation": 9}, (2, 9))]:

@@ -178,16 +178,16 @@ def test_a_short_unplugging_is_survived_and_the_set_up_repeated(peer):
 
 
 def test_of_a_stream_only_whole_lines_that_began_after_the_call_count(peer):
-    light, due = [111111], bytearray()
+    light, due = [111111], bytearray(b"111")
 
-    def script(data):
-        due.extend(b"" if due else b"%d\r\n" % light[0])
-        piece, due[:] = bytes(due[:3]), due[3:]
+    def script(data):  # always stops in the middle of a number
+        due.extend(b"\r\n%d" % light[0])
+        piece, due[:] = bytes(due[:-3]), due[-3:]
         return piece
 
     with detector(peer(script).port, query=None) as opened:
-        for turn in range(8):
-            time.sleep(0.007 * turn)  # old lines pile up, and one is cut
+        for _ in range(4):
+            time.sleep(0.02)  # old lines pile up
             light[0] += 111111
             time.sleep(0.03)  # as a camera waits for `settle_s`
             assert opened.read() == light[0]
