@@ -1,1 +1,1 @@
-"""The theory of compressed sensing, and the planner that is built on it."""
+"""The theory of compressed sensing, on the operators that reconstruction uses."""
