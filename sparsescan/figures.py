@@ -1,0 +1,41 @@
+"""What the figures of `demo` and `plan` share. They are drawn without pyplot, so they need no display."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from acquisition.sampling.patterns import CameraPlan, MatrixPatterns
+from acquisition.sampling.readouts import ReadoutPlan
+from acquisition.scan.atomic import atomic_output
+from devices.arrays import Array
+from sparsescan.planning.analysis import kspace_mask
+
+
+def show(axis: Axes, image: Array, title: str, **style: Any) -> AxesImage:
+    axis.set_title(title, fontsize=11)
+    axis.set_axis_off()
+    return axis.imshow(image, **{"cmap": "gray"} | style)
+
+
+def sampling_picture(plan: CameraPlan | ReadoutPlan) -> Array:
+    """Where k-space is measured; or the middles of four patterns, from early to late in the scan."""
+    if isinstance(plan, ReadoutPlan):
+        return kspace_mask(plan)
+    patterns = plan.patterns
+    assert not isinstance(patterns, MatrixPatterns)
+    height, width = patterns.shape
+    packed = patterns.packed((np.array([0.01, 0.1, 0.4, 1]) * (len(patterns) - 1)).astype(int))
+    masks = np.unpackbits(packed, axis=1, count=height * width).reshape(4, height, width)
+    top, left = (max(side - 48, 0) // 2 for side in patterns.shape)
+    tiles = masks[:, top : top + 48, left : left + 48].astype(float)
+    tiles = np.pad(tiles, ((0, 0), (0, 3), (0, 3)), constant_values=np.nan)
+    return np.block([[tiles[0], tiles[1]], [tiles[2], tiles[3]]])[:-3, :-3]
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with atomic_output(path) as draft:
+        figure.savefig(draft, dpi=100)
