@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.formats.read import open_scan
 from acquisition.scan.lock import is_being_written
-from acquisition.scan.value import Scan
+from acquisition.scan.value import MriScan, Scan
 from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.pipeline import reconstruct
@@ -55,6 +55,10 @@ class Follower:
         """A search for the weight costs many previews' time, so its answer is kept until the data doubles."""
         kept = self._weight if scan.record.measured < 2 * self._weighed_at else None
         settings = replace(self._settings, weight=kept) if kept else self._settings
+        if isinstance(scan, MriScan):
+            # Half the time, for about 2 dB.
+            coils, iterations = min(settings.virtual_coils or 4, 4), min(settings.iterations or 10, 10)
+            settings = replace(settings, maps=1, virtual_coils=coils, iterations=iterations)
         result = reconstruct(scan, settings, progress=lambda _: self._stopped(), start=start, threads=1)
         if not kept and settings.noise is None and result.reports[0].iterations > 2 * _ITERATIONS:
             self._weight, self._weighed_at = result.reports[0].weight, scan.record.measured

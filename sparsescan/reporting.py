@@ -51,7 +51,7 @@ def report_image(source: Path, output: Path, figures: dict[str, Any], *, as_json
 def report_batch(entries: Iterable["Entry"], inputs: list[Path], *, as_json: bool) -> int:
     """Print each entry as it comes, then the summary. Returns the exit status."""
     ended: dict[Path, Entry] = {}
-    for entry in entries:
+    for entry in _noting_an_interrupt(entries):
         ended[entry.input] = entry
         count = f"[{len(ended)}/{len(inputs)}]"
         if entry.figures is None:
@@ -73,6 +73,14 @@ def report_batch(entries: Iterable["Entry"], inputs: list[Path], *, as_json: boo
         for entry in failed:
             print(printable(f"failed: {entry.input}"))
     return 0 if not failed else 2 if all(isinstance(entry.error, InputError) for entry in failed) else 1
+
+
+def _noting_an_interrupt(entries: Iterable["Entry"]) -> Iterator["Entry"]:
+    try:
+        yield from entries
+    except KeyboardInterrupt:
+        remark("stopped: to go on, repeat the command (without --force)")
+        raise
 
 
 def _record(entry: "Entry") -> dict[str, Any]:

@@ -1,4 +1,5 @@
 import io
+from types import MappingProxyType
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ SMALL = {"sampling.shape": [32, 32], "sampling.ratio": 0.4}
 
 class Service(Server):
     token = "open-sesame"
+    # With Haar wavelets or a weight, the iteration would come to an exact standstill.
+    endless = MappingProxyType({"noise": 0, "wavelet": "db4", "tolerance": 0, "iterations": 10**9})
 
     def image(self, job_id):
         job = self.ended(job_id)
@@ -20,7 +23,7 @@ class Service(Server):
 
     def occupy(self, path):
         """A job that is being solved, and never ends by itself."""
-        job_id = self.submit(path, weight=0.01, tolerance=0, iterations=10**9)
+        job_id = self.submit(path, **self.endless)
         until(lambda: self.job(job_id)["progress"])
         return job_id
 

@@ -86,7 +86,7 @@ def test_dask_gives_the_same_images_although_a_worker_is_killed(
     with service_class(tmp_path / "jobs", "--workers", 1, "--scheduler", address) as service:
         np.testing.assert_allclose(service.image(service.submit(volume)), expected[volume], atol=1e-4)
         assert parts_solved() == 13  # the linear inverse too
-        endless = service.submit(camera, weight=0.01, tolerance=0, iterations=10**9)
+        endless = service.submit(camera, **service.endless)
         until(lambda: any(client.processing().values()))
         client.close()
         scheduler.kill()
