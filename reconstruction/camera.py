@@ -58,7 +58,7 @@ class CameraPart:
         image = replace(self, readings=rest).solve(settings, Run()).image
         operator = pattern_operator(self.patterns, readings.indices[held], readings.signed)
         noise = readings.noise if settings.noise is None else settings.noise
-        return operator.forward(image).astype(float), readings.values[held], noise
+        return operator.forward(image).astype(float), readings.values[held], noise, image
 
     def _could_be_light(self) -> bool:
         """No pattern can give more than the whole scene does, nor less than none of it."""

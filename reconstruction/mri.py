@@ -112,7 +112,8 @@ class MriPart:
 
             operator = NufftOperator(whole.positions[held], self.shape)
             predicted = np.concatenate([operator.forward(image[None]) for image in images])
-        return predicted.astype(complex) * unit, self._values[:, held].astype(complex), noise
+        observed, image = self._values[:, held].astype(complex), _combined(images, False) * np.float32(unit)
+        return predicted.astype(complex) * unit, observed, noise, image
 
 
 def _divided(values: Array, unit: float) -> Array:

@@ -8,8 +8,8 @@ from reconstruction.result import Report
 from reconstruction.settings import Settings
 from reconstruction.solvers.stopping import Run
 
-# Held-out measurements as the image predicts them and as they were read, and the noise of one.
-Prediction = tuple[Array, Array, float | None]
+# Held-out measurements as the image predicts them and as they were read, the noise of one, and the image.
+Prediction = tuple[Array, Array, float | None, Array]
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,6 +44,10 @@ def clean(scan: CameraScan, frame: int = 0, channel: int = 0) -> Readings:
     matrix = plan.patterns.matrix if isinstance(plan.patterns, MatrixPatterns) else None
     if (usable & (role == Role.DIFFERENCE)).any():
         result = _average(plan.index, readings, usable & (role == Role.DIFFERENCE), matrix is None, None)
+        if isinstance(plan.patterns, HadamardPatterns):
+            all_on = plan.patterns.rows[result.indices] == 0
+            mean_pixel = result.values[all_on].sum() / len(plan.patterns.columns)
+            result.values[:] -= _hidden_offset(result.values[~all_on], mean_pixel, remarks)
     elif matrix is not None and (role == Role.COMPLEMENT).any() and matrix.min() < 0:
         # The exposures are the positive and the negative part of each pattern, whose sum is not constant.
         differences = readings[references.pattern] - readings[references.complement]
@@ -130,7 +134,7 @@ def _corrected(
 
 
 def _hidden_offset(signed: Array, mean_pixel: float, remarks: _Remarks) -> float:
-    """The dark offset of a single-shot Hadamard scan without dark frames, from its values 2r - (all on).
+    """The offset of Hadamard readings that come without dark frames, from their signed values.
 
     An offset shifts them all alike. So does the one pixel that is on in every pattern, but to be mistaken
     for an offset it would have to outshine the rest of the scene.

@@ -7,7 +7,7 @@ import numpy as np
 from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.operators.base import Operator
-from reconstruction.problem import Problem
+from reconstruction.problem import Problem, Style
 from reconstruction.result import Callback, Progress, Result
 from reconstruction.settings import Settings
 from reconstruction.solve import solve
@@ -39,7 +39,8 @@ def recover(
         raise InputError("the data is all zero: there is no image in it")
     check_start(start, operator.image_shape)
     data = data.astype(np.result_type(data, np.float32), copy=False)
-    problem = Problem(operator, data, pixels=PixelTerm(bool(settings.nonnegative)), start=start)
+    style = Style(tolerance=2e-4)  # an exactly sparse signal goes on gaining for longer than a picture
+    problem = Problem(operator, data, None, PixelTerm(bool(settings.nonnegative)), style, start=start)
     run = Run(progress and (lambda iteration, change: progress(Progress(0, 1, iteration, change))))
     found = solve(problem, settings, run)
     return Result(

@@ -20,7 +20,6 @@ from reconstruction.solvers.stopping import Run, Stop
 from reconstruction.start import first_image
 from reconstruction.weights import Choice, Rule, choose
 
-_TOLERANCE = 2e-3
 _PILOT_WEIGHT = 1.5e-3
 
 
@@ -70,42 +69,52 @@ def _linear(scaled: Scaled, fit: Fit, settings: Settings, run: Run, complete: bo
     return least_squares(fit, _stop(settings, 1e-8 if complete else 1e-4, 300), run)
 
 
-def _solver(scaled: Scaled, settings: Settings) -> tuple[PrimalDual, float]:
+def _solver(scaled: Scaled, settings: Settings) -> PrimalDual:
     problem, (start, step) = scaled.problem, first_image(scaled)
     prior = Sparsity(settings, start, problem.style.levels, problem.stacked)
-    return PrimalDual(prior, problem.pixels, start), step
+    return PrimalDual(prior, problem.pixels, start, step)
 
 
 def _trial(scaled: Scaled, settings: Settings, run: Run, fit: Fit) -> Callable[[float], Array]:
-    solver, step = _solver(replace(scaled, fit=fit), settings)
+    solver = _solver(replace(scaled, fit=fit), settings)
     factors = Factors.of(fit.operator, fit.data, quickly=True) if is_ill_conditioned(fit.operator) else None
-    stop = Stop(_TOLERANCE / 2, min(60, settings.iterations or 60))
-    return lambda weight: solver.solve(_factored(replace(fit, weight=weight), factors, step), step, stop, run)
+    stop = Stop(1e-3, min(60, settings.iterations or 60))
+    return lambda weight: solver.solve(
+        _factored(replace(fit, weight=weight), factors, solver.step), stop, run, adapt=False
+    )
+
+
+def _misfit(scaled: Scaled, solver: PrimalDual, noise: float, bound: float, stop: Stop, run: Run) -> float:
+    """The residual of one measurement beyond `bound`, after a rough solve at a safe weight."""
+    pilot = replace(scaled.fit, weight=max(_PILOT_WEIGHT, Rule.of(scaled).weight(noise)))
+    residual = pilot.residual(solver.solve(pilot, stop, run))
+    return math.sqrt(max(float(np.vdot(residual, residual).real) / residual.size - bound**2, 0))
 
 
 def _sparse(scaled: Scaled, choice: Choice, settings: Settings, run: Run) -> tuple[Array, Choice]:
-    solver, step = _solver(scaled, settings)
+    solver, noise = _solver(scaled, settings), scaled.problem.noise
     precise = settings.noise is not None or settings.weight == 0
     if precise:
         stop = _stop(settings, 1e-6 if settings.prior == "basis" else 2e-5, 3000)
     else:
-        stop = _stop(settings, _TOLERANCE / (10 if settings.prior == "basis" else 1), 500)
-    noise = scaled.problem.noise
+        stop = _stop(
+            settings, scaled.problem.style.tolerance / (10 if settings.prior == "basis" else 1), 1000
+        )
     if noise is not None and noise.misfit_above is not None and not precise:
-        pilot = replace(scaled.fit, weight=max(_PILOT_WEIGHT, Rule.of(scaled).weight(choice.noise or 0)))
-        before, rough = len(run.changes), Stop(2 * _TOLERANCE, stop.iterations // 2)
-        residual = pilot.residual(solver.solve(pilot, step, rough, run))
-        excess = float(np.mean(np.abs(residual) ** 2)) - (noise.misfit_above / scaled.data_unit) ** 2
-        choice = choose(scaled, settings, partial(_trial, scaled, settings, run), math.sqrt(max(excess, 0)))
+        before, bound = len(run.changes), noise.misfit_above / scaled.data_unit
+        misfit = _misfit(scaled, solver, choice.noise or 0, bound, Stop(4e-3, stop.iterations // 2), run)
+        choice = choose(scaled, settings, partial(_trial, scaled, settings, run), misfit)
         stop = replace(stop, iterations=stop.iterations - (len(run.changes) - before))
-    fit = choice.applied(scaled.fit)
+    fit, factors = choice.applied(scaled.fit), None
     hard = not fit.weight and (precise or scaled.ratio > 0.7)
     if not fit.radius and (hard or is_ill_conditioned(fit.operator)):
-        fit = _factored(fit, Factors.of(fit.operator, fit.data), step)
+        factors = Factors.of(fit.operator, fit.data)
+    adapt = not (factors and fit.weight)  # or each new step would need a new factorisation
+    fit = _factored(fit, factors, solver.step)
     for done in range(settings.reweight):
-        rough = Stop(max(stop.tolerance, 1e-3), stop.iterations)
-        solver.prior.reweight(solver.solve(fit, step, rough, run), 0.5**done)
-    image = solver.solve(fit, step, stop, run)
+        rough = solver.solve(fit, Stop(max(stop.tolerance, 1e-3), stop.iterations), run, adapt=adapt)
+        solver.prior.reweight(rough, 0.5**done)
+    image = solver.solve(fit, stop, run, adapt=adapt)
     if settings.prior == "nonlocal":
         from reconstruction.solvers.plug_and_play import plug_and_play
 

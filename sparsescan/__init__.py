@@ -30,6 +30,8 @@ _MODULES = {
     "reconstruction.scoring": ("score",),
     "reconstruction.settings": ("Settings",),
     "reconstruction.validation": ("validate",),
+    "sparsescan.planning.planner": ("plan",),
+    "sparsescan.stopping": ("stop_at_psnr",),
 }
 __all__ = sorted(name for names in _MODULES.values() for name in names)
 

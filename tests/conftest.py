@@ -1,11 +1,14 @@
 import os
+import runpy
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+import sparsescan
 from sparsescan.cli import main
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -65,3 +68,20 @@ def cli(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def yardstick(shared):
+    """The module that fixes the cases and scores on which peers are compared."""
+    return SimpleNamespace(**runpy.run_path(str(shared / "yardstick" / "cases.py")))
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    """simulated("camera", sampling__ratio=0.2) is a preset's scan, with some keys changed."""
+
+    def scan(preset, **changes):
+        overrides = {key.replace("__", "."): value for key, value in changes.items()}
+        return sparsescan.acquire(sparsescan.load_config(preset, overrides))
+
+    return scan

@@ -50,8 +50,7 @@ def mixing(samples: Array, radii: Array, prescan: Array | None, count: int | Non
     if count is None:
         signal = np.cumsum(np.maximum(powers - noise**2, 0))
         count = int(np.clip(1 + np.searchsorted(signal, _ENERGY_KEPT * signal[-1]), _USUAL, _MOST))
-        count = min(count, int(np.count_nonzero(powers > 1e-10 * powers[0])))
-    axes = axes[:, :count]
+    axes = axes[:, : min(count, np.count_nonzero(powers > 1e-6 * powers[0]))]  # the rest is rounding
     # Eigenvectors have an arbitrary phase, which must not reach the image.
     axes = axes * np.exp(-1j * np.angle(axes[np.abs(axes).argmax(0), np.arange(axes.shape[1])]))
     forward, backward = axes.conj().T @ whiten, colour @ axes

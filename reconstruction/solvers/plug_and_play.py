@@ -22,7 +22,6 @@ _LEAST_LEAK = 0.02  # even exact data is not worth forcing on a filter this far 
 
 def plug_and_play(scaled: Scaled, fit: Fit, image: Array, most_steps: int | None, run: Run) -> Array:
     operator, dual, ahead = fit.operator, np.zeros_like(image), image
-    planes = (-1, *np.atleast_2d(image).shape[-2:])
     first = scaled.problem.style.patch_threshold * scaled.roughness(image)
     groups: list[PatchGroups] = []
     for done, base in enumerate(
@@ -31,12 +30,14 @@ def plug_and_play(scaled: Scaled, fit: Fit, image: Array, most_steps: int | None
         if run.cancelled:
             return image
         if done % _STEPS_TO_A_MATCH == 0:
-            groups = [PatchGroups(plane.real, done // _STEPS_TO_A_MATCH) for plane in image.reshape(planes)]
+            turn = done // _STEPS_TO_A_MATCH
+            axis = 0 if scaled.problem.stacked else turn % 3
+            groups = [PatchGroups(plane.real, turn) for plane in _planes(image, axis)]
         threshold = math.hypot(base, 1.4 * fit.weight)
         dual += operator.normal(ahead) / operator.norm**2 - fit.back
         dual /= 1 + max(_LEAST_LEAK, 2 * fit.weight / threshold)
         new = image - dual
-        for plane, group in zip(new.reshape(planes), groups, strict=True):
+        for plane, group in zip(_planes(new, axis), groups, strict=True):
             for part in (plane.real, plane.imag) if np.iscomplexobj(plane) else (plane,):
                 part[...] = group.filter(part, threshold)
         if scaled.problem.pixels.nonnegative:
@@ -46,3 +47,12 @@ def plug_and_play(scaled: Scaled, fit: Fit, image: Array, most_steps: int | None
     if operator.orthonormal_rows and not fit.weight:
         image = image + fit.back - operator.normal(image)
     return image
+
+
+def _planes(image: Array, axis: int) -> Array:
+    """Views that can be written to. A volume is cut along each of its axes in turn."""
+    return (
+        np.moveaxis(image, axis, 0)
+        if image.ndim == 3
+        else image.reshape(-1, *np.atleast_2d(image).shape[-2:])
+    )

@@ -19,6 +19,8 @@ from reconstruction.solvers.stopping import Run, Stop
 _BUDGET = 1.2
 _PIXEL_SHARE = 0.15
 _UNBOUNDED = 1e30
+_STRETCH = 20
+_STEPS = (1e-4, 0.25)  # a slow swing also looks straight, and longer steps would only widen it
 
 
 @dataclass(frozen=True)
@@ -57,32 +59,50 @@ def _extrapolate(new: Array, image: Array, ahead: Array) -> tuple[float, float]:
 
 
 class PrimalDual:
-    """Minimises R(x) + fit + pixel term. A second `solve` starts from the first's image and duals."""
+    """Minimises R(x) + fit + pixel term. A second `solve` goes on from the first's image, duals and step."""
 
-    def __init__(self, prior: Sparsity, pixels: PixelTerm, start: Array) -> None:
-        self.prior, self._pixels = prior, pixels
-        self.image, self._pixel_dual = start.copy(), np.zeros_like(start)
+    def __init__(self, prior: Sparsity, pixels: PixelTerm, start: Array, step: float) -> None:
+        self.prior, self.step, self._box = prior, step, pixels.dual_box(np.iscomplexobj(start))
+        self._image, self._pixel_dual = start.copy(), np.zeros_like(start)
         self._data: Consistency | None = None
 
-    def solve(self, fit: Fit, step: float, stop: Stop, run: Run) -> Array:
-        dual_step = _BUDGET / step
-        data = self._data = consistency(fit, step, dual_step, self._data)
-        box = self._pixels.dual_box(np.iscomplexobj(self.image))
-        pixel_step = dual_step * (1 - data.share) * (_PIXEL_SHARE if any(box) else 0)
-        prior_step = (dual_step * (1 - data.share) - pixel_step) / self.prior.norm_squared
-        numbers = np.array([step, pixel_step, *box], self.image.real.dtype)
-        ahead, work = self.image.copy(), np.empty_like(self.image)
+    def solve(self, fit: Fit, stop: Stop, run: Run, *, adapt: bool = True) -> Array:
+        """With `adapt`, the step is revised after each stretch of iterations.
+
+        An image that moved in a straight line needs longer steps, and one that circled needs shorter ones.
+        The stretches grow, so that the step settles.
+        """
+        ahead, work, mark = self._image.copy(), np.empty_like(self._image), self._image.copy()
+        data, prior_step, numbers = self._prepared(fit)
+        stretch, left, path = _STRETCH, _STRETCH, 0.0
 
         def advance() -> float:
-            nonlocal work
+            nonlocal work, data, prior_step, numbers, stretch, left, path
             self.prior.step(ahead, prior_step, work)
             data.pull(ahead, work)
-            _descend(floats(self.image), floats(ahead), floats(self._pixel_dual), floats(work), numbers)
+            _descend(floats(self._image), floats(ahead), floats(self._pixel_dual), floats(work), numbers)
             data.project(work)
-            moved, length = _extrapolate(floats(work), floats(self.image), floats(ahead))
-            self.image, work = work, self.image
+            moved, length = _extrapolate(floats(work), floats(self._image), floats(ahead))
+            self._image, work = work, self._image
             # The floor, a thousandth of the peak, lets an image that is all zero converge too.
-            return max(math.sqrt(moved / max(length, 1e-6)), data.violation)
+            change = max(math.sqrt(moved / max(length, 1e-6)), data.violation)
+            left, path = left - 1, path + math.sqrt(moved)
+            if adapt and not left and path:
+                straightness = float(np.linalg.norm(self._image - mark)) / path
+                factor = 2 if straightness > 0.85 else 0.5 if straightness < 0.5 else 1
+                self.step = min(max(factor * self.step, _STEPS[0]), _STEPS[1])
+                data, prior_step, numbers = self._prepared(fit)
+                mark[...], stretch, path = self._image, stretch + 5, 0.0
+                left = stretch
+            return change
 
         stop.iterate(run, advance)
-        return self.image.copy()
+        return self._image.copy()
+
+    def _prepared(self, fit: Fit) -> tuple[Consistency, float, Array]:
+        """Share the dual step among the data, the prior and the pixel term."""
+        dual_step = _BUDGET / self.step
+        data = self._data = consistency(fit, self.step, dual_step, self._data)
+        pixel_step = dual_step * (1 - data.share) * (_PIXEL_SHARE if any(self._box) else 0)
+        prior_step = (dual_step * (1 - data.share) - pixel_step) / self.prior.norm_squared
+        return data, prior_step, np.array([self.step, pixel_step, *self._box], self._image.real.dtype)
