@@ -22,9 +22,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand and more, o
 _PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 
 
-def decimal_mark(
-    cells: Sequence[str], lines: Sequence[int], option: str | None, comma_delimited: bool
-) -> str:
+def decimal_mark(cells: Sequence[str], lines: Sequence[int], option: str | None, delimiter: str) -> str:
     """The decimal mark of a column, "." or ",". `lines` gives each cell's line for the message."""
     if option is not None:
         return "," if option == "comma" else "."
@@ -37,10 +35,10 @@ def decimal_mark(
             return "." if marks[0] == "," else ","
         if marks and (not _GROUPED.fullmatch(digits) or (match and match["exponent"])):
             return str(marks[-1])
-        bare |= not marks and len(digits) == 3
+        bare |= bool(digits) and not marks
         doubtful = doubtful or ((line, cell, marks[0]) if marks else None)
-    # Three decimals behind a point are usual, but not beside whole numbers in the hundreds.
-    if doubtful and (doubtful[2] == "," or (bare and not comma_delimited)):
+    # Three decimals behind a point are usual, but not beside whole numbers or between semicolons.
+    if doubtful and (doubtful[2] == "," or delimiter == ";" or (bare and delimiter != ",")):
         raise InputError(
             f"line {doubtful[0]}: '{doubtful[1]}' may hold decimals or thousands: pass --decimal comma or "
             "--decimal point to say which the decimal mark is"

@@ -73,9 +73,7 @@ def _table(
     table = np.empty((len(kept), len(columns)))
     for k, place in enumerate(columns):
         cells = [rows[i][place] if place < len(rows[i]) else "" for i in kept]
-        table[:, k] = parse_column(
-            cells, numbers, decimal_mark(cells, numbers, options.decimal, delimiter == ",")
-        )
+        table[:, k] = parse_column(cells, numbers, decimal_mark(cells, numbers, options.decimal, delimiter))
     if not np.isfinite(table).all():
         line = numbers[int(np.argmin(np.isfinite(table).all(1)))]
         raise InputError(f"line {line}: a value is NaN or infinite; mend the line")
@@ -189,11 +187,12 @@ def _block(rows: list[list[str]], usual: Signature) -> tuple[int, int]:
     def has_gap(row: list[str]) -> bool:
         cells = [row[place] for place, _ in usual if place < len(row)]
         numbers = [cell for cell in cells if NUMBER.fullmatch(cell)]
-        if numbers and numbers == [str(n) for n in range(len(numbers))]:  # pandas' header above an index
+        if indexed and row == ["", *map(str, range(len(numbers)))]:  # pandas' header
             return False
         return any(_NO_VALUE.fullmatch(cell) for cell in cells) or ("" in cells and 0 < len(numbers) < 4)
 
     start = next(i for i, row in enumerate(rows) if _numeric(row) == usual)
+    indexed = rows[start][0] == "0"
     if _is_numbered_header(rows[start : start + 3], usual):
         start += 1
     else:
@@ -212,9 +211,8 @@ def _is_numbered_header(rows: list[list[str]], usual: Signature) -> bool:
     if rows[0] == [str(n) for n in range(len(usual))]:
         return rows[1][0] != "1"
     try:
-        steps = np.diff(
-            np.array([[row[place].replace(",", ".") for place, _ in usual] for row in rows], float)
-        )
+        values = np.array([[row[place].replace(",", ".") for place, _ in usual] for row in rows], float)
     except (ValueError, IndexError):
         return False
-    return len(usual) >= 8 and bool((steps[0] > 0).all()) and not (steps[1:] > 0).all()
+    rising = values[:, 1:] > values[:, :-1]
+    return len(usual) >= 8 and bool(rising[0].all()) and not rising[1:].all()

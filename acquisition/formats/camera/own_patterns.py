@@ -10,7 +10,15 @@ from acquisition.formats.container import ALL, CHUNK_BYTES, Container, Variable,
 from acquisition.formats.detect import companion, companion_path
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks
-from acquisition.sampling.patterns import CameraPlan, MaskPatterns, MatrixPatterns, Patterns, Role
+from acquisition.sampling.hadamard import hadamard_patterns
+from acquisition.sampling.patterns import (
+    CameraPlan,
+    HadamardPatterns,
+    MaskPatterns,
+    MatrixPatterns,
+    Patterns,
+    Role,
+)
 from acquisition.scan.limits import check_patterns, check_shape
 from devices.arrays import Array, Shape
 from devices.errors import InputError
@@ -127,6 +135,26 @@ def _as_masks(blocks: Iterator[Array], shape: Shape) -> OwnPatterns | None:
     if not 0 < max(levels) < math.inf or min(levels) not in (0, -max(levels), max(levels)):
         return None
     return OwnPatterns(MaskPatterns(shape, np.concatenate(packed)), max(levels), min(levels) < 0)
+
+
+def as_hadamard(patterns: Patterns) -> Patterns:
+    """Masks that are distinct rows of a Hadamard matrix need no storage, and have a fast transform."""
+    if not isinstance(patterns, MaskPatterns):
+        return patterns
+    columns, rows = (
+        hadamard_patterns(patterns.shape, "natural", 1).columns,
+        np.zeros(len(patterns), np.uint32),
+    )
+    for pixel in np.flatnonzero(np.bitwise_count(columns) == 1).tolist():  # each tells one bit of the row
+        rows[patterns.bits[:, pixel // 8] & (0x80 >> pixel % 8) == 0] |= columns[pixel]
+    hadamard = HadamardPatterns(patterns.shape, rows, columns)
+    blocks = np.array_split(np.arange(len(rows)), patterns.bits.nbytes // CHUNK_BYTES + 1)
+    distinct = len(np.unique(rows)) == len(rows)
+    return (
+        hadamard
+        if distinct and all((hadamard.packed(b) == patterns.bits[b]).all() for b in blocks)
+        else patterns
+    )
 
 
 def shown_plan(masks: MaskPatterns) -> CameraPlan | None:

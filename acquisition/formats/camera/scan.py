@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.formats.camera.log import read_log
 from acquisition.formats.camera.orders import doubt_order, fitting_order, ordered_patterns
-from acquisition.formats.camera.own_patterns import OwnPatterns, read_patterns, shown_plan
+from acquisition.formats.camera.own_patterns import OwnPatterns, as_hadamard, read_patterns, shown_plan
 from acquisition.formats.camera.pairing import are_pair_columns, guess_kind, is_signed, pair_layout
 from acquisition.formats.container import Container, Variable, spell
 from acquisition.formats.mri.axes import axis_names
@@ -154,13 +154,13 @@ def _with_own(
             )
     if masks and kind in (None, "single") and not own.signed and (plan := shown_plan(masks)):
         remarks.notes.append("the patterns include complements or dark frames: used those as references")
-        return _scan(plan, log, own.level, options, remarks)
+        return _scan(replace(plan, patterns=as_hadamard(plan.patterns)), log, own.level, options, remarks)
     if kind == "differences" and not masks and not own.signed:
         raise InputError(
             "--readings differences needs patterns of both signs: give each pattern less its complement"
         )
     kind = kind or ("differences" if masks and own.signed else "single")
-    return _scan(_planned(patterns, kind), log, own.level, options, remarks)
+    return _scan(_planned(as_hadamard(patterns), kind), log, own.level, options, remarks)
 
 
 def _with_family(
@@ -245,7 +245,7 @@ def _values(plan: CameraPlan, log: Array) -> Array:
 
 
 def _scan(plan: CameraPlan, log: Array, gain: float, options: ReadOptions, remarks: Remarks) -> CameraScan:
-    if isinstance(plan.patterns, HadamardPatterns):
+    if isinstance(plan.patterns, HadamardPatterns) and plan.patterns.rows[0] == 0:
         values = _values(plan, log)
         if values[0] < 0 and -values[0] >= np.abs(values).max():
             remarks.notes.append(

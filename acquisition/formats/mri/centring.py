@@ -77,14 +77,15 @@ def find_centring(kspace: Array, centred: bool | None) -> Centring:
     if not looks_like_kspace(kspace):
         return Centring((0, 0), (False, False))
     energy = energy_of(kspace)
-    rolls, corners, notes = [], [], []
+    rolls, corners, peaks = [], [], []
     for axis, n in enumerate(shape):
         peak = int(energy.sum(1 - axis).argmax())
         slack = max(2, n // 16)
         corners.append(min(peak, n - peak) <= min(slack, n // 8))
         rolls.append(n // 2 if corners[-1] else n // 2 - peak if abs(peak - n // 2) > 2 * slack else 0)
         if rolls[-1]:
-            notes.append(f"k-space was not centred along {names[axis]} (it peaks at index {peak} of {n})")
+            peaks.append(f"index {peak} of {n} along {names[axis]}")
+    notes = [f"k-space was not centred (it peaks at {' and '.join(peaks)})"] if peaks else []
     middle, edge = _brightness(Centring(tuple(rolls), (False, False)).roll(kspace))
     # A plain FFT has its origin in the corner of both domains; centred k-space needs far more evidence.
     swaps = [bool(m < 2 * e if c else 10 * m < e) for c, m, e in zip(corners, middle, edge, strict=True)]

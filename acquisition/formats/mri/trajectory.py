@@ -115,8 +115,8 @@ def read_positions(container: Container, name: str, options: ReadOptions) -> tup
                 "along kz, and give it as slices"
             )
         del parts[flat[-1]]
-    # BART's first coordinate belongs to its first axis, which is the image's rows here.
-    return np.stack(parts if source.format == "bart" else parts[::-1], -1), source.format == "bart"
+    # In BART and MATLAB the first coordinate belongs to the image's first axis, its rows.
+    return np.stack(parts if source.column_major else parts[::-1], -1), source.format == "bart"
 
 
 def _matched(
@@ -156,6 +156,7 @@ def _guess_axes(
             "--axes slice,coil,readout,sample or --axes sample,readout,coil,frame"
         )
     jumps = [np.linalg.norm(np.diff(positions, axis=axis), axis=-1).mean() for axis in range(len(places))]
+    jumps = [jump if n > 8 else np.inf for jump, n in zip(jumps, positions.shape, strict=False)]  # shots
     names = dict(zip((places[axis] for axis in np.argsort(jumps)), ("sample", "readout"), strict=False))
     names |= dict.fromkeys(others, "coil") | dict.fromkeys(parts, "complex")
     return _noted([names[i] for i in sorted(names)], variable, remarks)

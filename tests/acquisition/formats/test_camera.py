@@ -226,6 +226,14 @@ def test_own_patterns_with_pairs_or_with_complements(saved):
         assert scan.record.measured == 120
 
 
+def test_hadamard_rows_among_own_patterns_are_recognised(saved):
+    rows = np.random.default_rng(0).permutation(256)[:100]
+    patterns = hadamard(256)[rows].reshape(-1, 16, 16)
+    assert (read(saved(patterns=patterns, values=DIFFERENCES[rows])).plan.patterns.rows == rows).all()
+    patterns[99, 15, 15] *= -1
+    assert explained(read(saved(patterns=patterns, values=light(patterns, SCENE))), SCENE)
+
+
 def test_signed_patterns_that_the_mirrors_showed_as_on_and_off(saved):
     assert explained(read(saved(patterns=hadamard(256).reshape(-1, 16, 16), values=PAIRS[:, 0])), SCENE)
 

@@ -191,7 +191,7 @@ def test_trajectories_in_each_layout_and_unit(tmp_path, unit, layout):
         "first": np.moveaxis(xy, -1, 0),
         "flat": xy.reshape(-1, 2),
         "matlab": (xy @ [1, 1j]).T,
-        "matlab, flat": np.c_[xy.reshape(-1, 2), np.zeros(12 * 32)],
+        "matlab, flat": np.c_[xy[..., ::-1].reshape(-1, 2), np.zeros(12 * 32)],
     }[layout]
     if "matlab" in layout:
         savemat(path, {"raw": SAMPLES.T, "traj": traj}, appendmat=False)

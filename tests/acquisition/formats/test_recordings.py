@@ -8,6 +8,7 @@ from scipy.io import loadmat
 from scipy.linalg import hadamard
 
 from reconstruction.pipeline import reconstruct
+from reconstruction.settings import Settings
 from tests.acquisition.formats.samples import close, correlation, magnitude, read, read_cfl
 
 
@@ -48,6 +49,16 @@ def test_the_siemens_scan_shows_two_round_phantoms_without_aliasing(shared):
         assert inside[rows, columns].mean() == pytest.approx(np.pi / 4, abs=0.03)
     outside = ~ndimage.binary_dilation(inside, iterations=5)
     assert np.percentile(image[outside], 99) < 0.08 * level < np.percentile(magnitude(scan)[outside], 99)
+
+
+def test_a_real_trajectory_lies_as_in_its_own_reconstruction(shared):
+    """Four shots of EPI, ghosts and all, with the positions in one flat list and in cycles per centimetre."""
+    path = shared / "data/mri/phantom_8ch_v73.mat"
+    scan = read(path, variable="ys4", trajectory="ks4", trajectory_units="edge", shape=(64, 64))
+    with h5py.File(path) as file:
+        theirs = np.hypot(file["xs4_cg"]["real"], file["xs4_cg"]["imag"]).swapaxes(1, 2)
+    assert scan.slices[0].samples.shape == (8, 4, 1024)
+    assert correlation(reconstruct(scan, Settings(prior="none")).image, np.linalg.norm(theirs, axis=0)) > 0.98
 
 
 def test_the_radial_heart_needs_no_flags(shared):

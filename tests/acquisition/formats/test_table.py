@@ -88,6 +88,13 @@ def test_a_comma_between_whole_numbers(parse):
     assert parse(tenths, decimal="point")[1].tolist() == parse("on,off\n" + tenths)[1].tolist() == [13, 7]
 
 
+def test_three_decimals_behind_a_point(parse):
+    assert parse("1.238\n2.500\n").ravel().tolist() == [1.238, 2.5]
+    for text in ("1.238\n28\n2.500\n", "1;1.238\n2;2.500\n"):
+        with pytest.raises(InputError, match="decimals or thousands"):
+            parse(text)
+
+
 @pytest.mark.parametrize("mark", ".,")
 def test_thousands_or_decimals_are_not_guessed(parse, mark):
     text = "1;1#238\n2;987\n3;1#300\n".replace("#", mark)
@@ -98,7 +105,7 @@ def test_thousands_or_decimals_are_not_guessed(parse, mark):
 
 @pytest.mark.parametrize("at", [0, 30, 63])
 @pytest.mark.parametrize(
-    "line", ["12.5,", "12.5,#DIV/0!", "12.5,NaN", "1.5,2.5,3.5", "12.5,1.2.3", "n/a,2.5", ",2.5"]
+    "line", ["12.5,", "12.5,#DIV/0!", "12.5,NaN", "1.5,2.5,3.5", "12.5,1.2.3", "n/a,0", ",0"]
 )
 def test_a_broken_line_is_named_and_never_skipped(parse, at, line):
     lines = PLAIN.split()

@@ -191,7 +191,7 @@ def test_camera_scans_come_back_with_their_patterns(cli, ending, layout):
     before, after = read("log.npy", order="natural", shape=(8, 8)), read(f"out.{ending}")
     close(after.readings, before.readings, 0)
     assert after.plan.role.tolist() == before.plan.role.tolist()
-    assert (after.plan.patterns.bits == before.plan.patterns.packed(np.arange(64))).all()
+    assert (after.plan.patterns.rows == before.plan.patterns.rows).all()
 
 
 def test_convert_replaces_nothing_unasked(cli):
