@@ -17,7 +17,7 @@ from serving import PATIENCE_S, Server, submit_through_a_kill, until
 
 from sparsescan import acquire, load_config
 
-JOBS, CLIENTS, FILES = 200, 8, 40
+JOBS, CLIENTS, FILES = 200, 8, 24
 COMMAND = [sys.executable, "-m", "sparsescan"]
 # Notes the time whenever the right-hand screen shows another picture.
 WATCH = """() => {

@@ -53,8 +53,6 @@ class Runner:
         self._closing.set()
         with self._changed:
             self._changed.notify_all()
-        for pool in self._pools.values():
-            pool.close()
         for thread in self._threads:
             thread.join()
         for pool in self._pools.values():

@@ -1,3 +1,4 @@
+import base64
 import io
 import json
 import signal
@@ -39,6 +40,16 @@ def test_a_png_shows_the_chosen_slice(service, volume):
         answer = service.http.get(f"/jobs/{job_id}/{wrong}")
         assert (answer.status_code, type(answer.json()["detail"])) == (422, str)
     until(lambda: not any((service.jobs / "job-downloads").iterdir()))
+
+
+def test_a_complex_image_is_shown_by_magnitude_and_downloads_in_every_format(service, volume):
+    image = service.image(job_id := service.submit(volume, phase="true"))
+    assert image.dtype == np.complex64
+    shown = service.http.get(f"/jobs/{job_id}/view?slice=0").json()["image"]["float32"]
+    np.testing.assert_allclose(np.frombuffer(base64.b64decode(shown), "<f4"), np.abs(image[0]).ravel(), 1e-6)
+    marks = {"tif": b"II*", "h5": b"\x89HDF", "mat": b"MATLAB", "nii.gz": b"\x1f\x8b", "mrd": b"\x89HDF"}
+    for ending, mark in marks.items():
+        assert service.http.get(f"/jobs/{job_id}/image.{ending}").content.startswith(mark)
 
 
 def test_options_name_files_that_are_uploaded_beside_the_recording(service, tmp_path):

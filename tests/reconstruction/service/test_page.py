@@ -10,8 +10,10 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
+from acquisition.config import load_config
 from acquisition.scan.read import read_scan
 from acquisition.scan.write import write_scan
+from acquisition.session import acquire
 from benchmarks.serving import PATIENCE_S, until
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold"
@@ -64,19 +66,28 @@ def done(page, after=None):
     return job_id
 
 
-def test_a_newcomer_watches_a_simulated_scan_sharpen_and_stops_it(page, service):
+def test_a_newcomer_watches_a_simulated_scan_sharpen(page):
     expect(page.get_by_role("heading", name="No scan open")).to_be_visible()
     page.get_by_role("button", name="Start a simulated scan").click()
     expect(page.locator("#display")).to_be_visible()
     pictures = set()
     until(lambda: pictures.add(pixels(page, "image").tobytes()) or len(pictures) >= 3)
-    page.get_by_role("button", name="Stop").click()
-    expect(page.locator("#status")).to_have_text("cancelled")
-    expect(page.locator("#display")).to_be_visible()
+
+
+def test_a_running_acquisition_is_chosen_stopped_and_run_again(page, service):
+    def watch(block):
+        page.locator("#scans button", has_text="live").click()
+        expect(page.locator("#count")).to_contain_text(f"{block.measured} of {block.planned}")
+        page.get_by_role("button", name="Stop").click()
+        expect(page.locator("#status")).to_have_text("cancelled")
+        assert np.ptp(pixels(page, "image")) > 100
+        return True
+
+    config = load_config("camera", {"sampling.shape": [32, 32], "block": 100, "frames": 3})
+    scan = acquire(config, service.scans / "watched.h5", on_block=watch)
     stopped = page.evaluate("location.hash")[1:]
     page.get_by_role("button", name="Run again").click()
-    result = service.job(done(page, stopped))["result"]
-    assert 0 < service.job(stopped)["result"]["measured"] <= result["measured"] < result["planned"]
+    assert service.job(done(page, stopped))["result"]["measured"] == scan.record.measured
 
 
 def test_drop_a_file_change_the_prior_and_download(page, service, camera):
