@@ -98,9 +98,9 @@ class _Grid:
         inside = middle(mask.shape, self.mask.shape)
         mask[inside] = self.mask
         noise = noise_of(self.mix, self.data, self.mask.shape)
-        problem = coil_problem(SenseOperator(maps, mask), self.data, noise, settings, start, phased)
-        found = solve(problem, settings, run)
-        return centred_fft((maps * found.image).sum(1), PLANE)[:, *inside], found
+        operator = SenseOperator(maps, mask)
+        found = solve(coil_problem(operator, self.data, noise, settings, start, phased), settings, run)
+        return operator.kspace(found.image)[:, *inside], found
 
     def coil_by_coil(self, run: Run) -> Centre:
         """A centre to calibrate on, from each coil's own sparse image."""

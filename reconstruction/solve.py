@@ -42,7 +42,7 @@ def solve(problem: Problem, settings: Settings, run: Run) -> Solution:
         image, choice = _sparse(scaled, choice, settings, run)
     if settings.nonnegative if settings.prior == "none" else problem.pixels.nonnegative:
         image = np.maximum(image.real, 0).astype(image.dtype)
-    residual = float(np.linalg.norm(fit.residual(image)) / np.linalg.norm(fit.data))
+    residual = fit.distance(image) / float(np.linalg.norm(fit.data))
     noise = choice.noise and choice.noise * scaled.data_unit
     converged, changes = run.converged and not run.cancelled, tuple(run.changes)
     report = Report(converged, len(changes), residual, choice.weight, noise, choice.reason, changes)
@@ -87,8 +87,8 @@ def _trial(scaled: Scaled, settings: Settings, run: Run, fit: Fit) -> Callable[[
 def _misfit(scaled: Scaled, solver: PrimalDual, noise: float, bound: float, stop: Stop, run: Run) -> float:
     """The residual of one measurement beyond `bound`, after a rough solve at a safe weight."""
     pilot = replace(scaled.fit, weight=max(_PILOT_WEIGHT, Rule.of(scaled).weight(noise)))
-    residual = pilot.residual(solver.solve(pilot, stop, run))
-    return math.sqrt(max(float(np.vdot(residual, residual).real) / residual.size - bound**2, 0))
+    distance = pilot.distance(solver.solve(pilot, stop, run))
+    return math.sqrt(max(distance**2 / pilot.data.size - bound**2, 0))
 
 
 def _sparse(scaled: Scaled, choice: Choice, settings: Settings, run: Run) -> tuple[Array, Choice]:

@@ -1,5 +1,7 @@
 """The command line: finds the commands, and turns errors into one line and an exit status."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import sys
@@ -44,7 +46,11 @@ def _build(arguments: list[str]) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit: 0 for success, 2 for the user's mistake, 1 for a failure."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Imports make a million objects that never become garbage. Do not search them, now or at exit.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         _build(arguments)(arguments, prog_name="sparsescan")
     except (SparsescanError, OSError, MemoryError) as error:

@@ -42,7 +42,7 @@ def mixing(samples: Array, radii: Array, prescan: Array | None, count: int | Non
             levels = np.sqrt(np.maximum(powers / powers.mean(), 1e-3))  # a dead channel must not be amplified
             whiten, colour = (axes / levels) @ axes.conj().T, (axes * levels) @ axes.conj().T
     else:
-        outer = samples[:, radii >= np.quantile(radii, 0.9)]
+        outer = samples[:, radii >= np.partition(radii, inner := len(radii) * 9 // 10)[inner]]
         # What signal is left out there lies in a few combinations of the coils.
         noise = float(np.sqrt(max(np.linalg.eigvalsh(_covariance(outer))[(coils - 1) // 2], 0)))
     powers, axes = np.linalg.eigh(whiten @ _covariance(samples) @ whiten.conj().T)

@@ -2,6 +2,7 @@
 
 import importlib.machinery
 import importlib.util
+import itertools
 import math
 import os
 import sys
@@ -16,6 +17,7 @@ import numpy as np
 from acquisition.scan.atomic import atomic_output
 from devices.arrays import Array
 from devices.errors import StorageError
+from reconstruction.threads import both
 
 PLANE = (-2, -1)
 
@@ -81,14 +83,31 @@ def plan(shape: tuple[int, ...], axes: tuple[int, ...]) -> Plan:
 def centred_fft(array: Array, axes: tuple[int, ...], *, inverse: bool = False) -> Array:
     """The orthonormal transform along the last axes, with index n // 2 as the origin on both sides."""
     inner = array.shape[min(axes) :]
-    fft = plan(inner, axes)
     scale = np.float32(1 / math.sqrt(math.prod(array.shape[axis] for axis in axes)))
-    result = np.empty(array.shape, np.complex64)
-    for index in np.ndindex(array.shape[: min(axes)]):
-        fft.buffer[...] = np.fft.ifftshift(array[index], axes)
-        (fft.backward if inverse else fft.forward)()
-        np.multiply(np.fft.fftshift(fft.buffer, axes), scale, out=result[index])
-    return result
+    sources = array.reshape(-1, *inner)
+    results = np.empty(sources.shape, np.complex64)
+    # Each block of the centred array, and where it lies once the origin is moved to index 0.
+    swaps = [
+        [(slice(n // 2, None), slice(n - n // 2)), (slice(n // 2), slice(n - n // 2, None))]
+        if axis in axes
+        else [(slice(None), slice(None))]
+        for axis, n in enumerate(inner, min(axes))
+    ]
+    blocks = [tuple(zip(*block, strict=True)) for block in itertools.product(*swaps)]
+
+    def transform(indices: range) -> None:
+        for index in indices:
+            fft = plan(inner, axes)
+            for centred, moved in blocks:
+                fft.buffer[moved] = sources[index][centred]
+            (fft.backward if inverse else fft.forward)()
+            for centred, moved in blocks:
+                results[index][centred] = fft.buffer[moved]
+            results[index].view(np.float32)[...] *= scale
+
+    half = len(sources) // 2
+    both(transform, range(half, len(sources)), range(half))
+    return results.reshape(array.shape)
 
 
 def fast_length(length: int) -> int:

@@ -47,7 +47,7 @@ class SenseOperator(Operator):
     """
 
     def __init__(self, maps: Array, mask: Array) -> None:
-        self._maps, self._mask = np.ascontiguousarray(maps, np.complex64), mask
+        self._maps, self._mask = np.ascontiguousarray(maps, np.complex64).reshape(*maps.shape[:2], -1), mask
         self.image_shape, self.data_shape = maps.shape[1:], (len(maps), int(mask.sum()))
         self.dtype = np.dtype(np.complex64)
         self.orthonormal_rows = maps.shape[:2] == (1, 1) and bool(np.abs(maps).min() > 0.9999)
@@ -61,15 +61,22 @@ class SenseOperator(Operator):
         return 1.0
 
     def forward(self, image: Array) -> Array:
-        coils = (self._maps * self._checked(image, self.image_shape)).sum(1)
-        return np.asarray(centred_fft(coils, PLANE)[:, self._mask])
+        return np.asarray(self.kspace(image)[:, self._mask])
+
+    def kspace(self, image: Array) -> Array:
+        """Every coil's whole k-space, measured or not."""
+        image = _flat(self._checked(image, self.image_shape))
+        coils = np.empty((len(self._maps), *self._mask.shape), self.dtype)
+        for maps, coil in zip(self._maps, _flat(coils), strict=True):
+            _spread(maps, image, coil)
+        return centred_fft(coils, PLANE)
 
     def adjoint(self, data: Array) -> Array:
         kspace = np.zeros((len(self._maps), *self._mask.shape), self.dtype)
         kspace[:, self._mask] = self._checked(data, self.data_shape)
         image = np.zeros(self.image_shape, self.dtype)
         for maps, coil in zip(self._maps, centred_fft(kspace, PLANE, inverse=True), strict=True):
-            _gather(_flat(maps), coil.ravel(), _flat(image))
+            _gather(maps, coil.ravel(), _flat(image))
         return image
 
     def normal(self, image: Array) -> Array:
@@ -86,12 +93,13 @@ class SenseOperator(Operator):
         fft = plan(self._mask.shape, self._axes)
         flat, rows = fft.buffer.ravel(), fft.buffer.view(np.float32).reshape(-1, len(self._filter))
         result = np.zeros(self.image_shape, self.dtype)
+        sums = _flat(result)
         for maps in coils:
-            _spread(_flat(maps), image, flat)
+            _spread(maps, image, flat)
             fft.forward()
             _multiply(rows, self._filter)
             fft.backward()
-            _gather(_flat(maps), flat, _flat(result))
+            _gather(maps, flat, sums)
         return result
 
 

@@ -1,5 +1,6 @@
 """The ways in which an image is held to the data. Every one sees an operator A scaled to norm 1."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -26,6 +27,15 @@ class Fit:
     def residual(self, image: Array) -> Array:
         return np.asarray(self.operator.forward(image) * (1 / self.operator.norm) - self.data)
 
+    def distance(self, image: Array) -> float:
+        """‖A x − y‖, through the faster normal operator unless rounding would swamp it."""
+        if not self.operator._is_dense:
+            normal, length = self.operator.normal(image), float(np.vdot(self.data, self.data).real)
+            square = length + float(np.vdot(image, normal * (1 / self.operator.norm**2) - 2 * self.back).real)
+            if square > 1e-3 * length:
+                return math.sqrt(square)
+        return float(np.linalg.norm(self.residual(image)))
+
 
 class Consistency(Protocol):
     share: float  # of the dual step budget
@@ -40,7 +50,7 @@ class Consistency(Protocol):
 
 def floats(array: Array) -> Array:
     """A flat real view of a contiguous array."""
-    return array.reshape(-1).view(array.real.dtype)
+    return array.ravel().view(array.dtype.char.lower())
 
 
 @kernel
