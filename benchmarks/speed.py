@@ -1,0 +1,235 @@
+"""Speed against the peers and against the project's own targets, in one run.
+
+    python benchmarks/speed.py [mri] [camera] [commands] [scaling] [--repeats N] [--tuning FILE]
+
+Needs Linux, Debian's bart and the `bench` extra. Finding each peer's fastest settings takes about twenty
+minutes; `--tuning` keeps them in a file for the next run.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from peers import ITERATIONS, Bart, Options, SigPy, camera_peer, fastest
+from yardstick import CAMERA_PEERS_DB, MRI_PEERS_DB, camera_scan, cases, in_turn, module, mri_case, row, table
+
+from acquisition.scan.value import Scan
+from devices.arrays import Array
+from reconstruction.operators import fftw, hadamard
+from reconstruction.priors.sparsity import Sparsity
+from sparsescan import Settings, acquire, reconstruct
+
+SLACK_DB = 0.1  # a peer need only come this near its best, which saves it most of its iterations
+COLUMNS = [
+    "Case",
+    "Peer",
+    "Target dB",
+    "Peer's settings",
+    "Peer s",
+    "Ours s",
+    "Ratio",
+    "Our default s",
+    "Ratio",
+]
+
+
+class Bench:
+    def __init__(self, folder: Path, repeats: int, tuning: Path | None) -> None:
+        self.folder, self.repeats, self._file = folder, repeats, tuning
+        self._tuning = json.loads(tuning.read_text()) if tuning and tuning.exists() else {}
+
+    def tuned(self, case: str, peer: str, psnr: Callable[[Options], float]) -> tuple[Options, float]:
+        """The peer's fastest settings, and the quality that we must then reach."""
+        target_db = (MRI_PEERS_DB | CAMERA_PEERS_DB)[case][peer] - SLACK_DB
+        if (key := f"{case}, {peer}") not in self._tuning:
+            self._tuning[key] = fastest(peer, psnr, target_db)
+            if self._file:
+                self._file.write_text(json.dumps(self._tuning, indent=1))
+        return self._tuning[key], target_db
+
+    def bart(self, case: str) -> tuple[Bart, Options]:
+        (scan, reference), folder = mri_case(case), Path(tempfile.mkdtemp(dir=self.folder))
+        bart = Bart(scan.slices[0].kspace, folder)
+        return bart, self.tuned(case, "BART", lambda o: cases.mri_psnr(bart(o, again=False), reference))[0]
+
+    def compare(
+        self,
+        names: tuple[str, str],
+        tuned: tuple[Options, float],
+        ways: list[Callable[[], object]],
+        scans: list[Scan],
+        psnr: Callable[[list[Array]], float],
+    ) -> Array:
+        """Seconds an image for the peer's fastest way, for ours to the same quality, and for our default."""
+
+        def ours(iterations: int | None) -> list[Array]:
+            return [reconstruct(scan, Settings(iterations=iterations)).image for scan in scans]
+
+        options, target_db = tuned
+        enough = next((n for n in (1, 3, *ITERATIONS[:6]) if psnr(ours(n)) >= target_db), None)
+        assert psnr(ours(enough)) >= target_db, f"{names}: the default misses the target"
+        *peer, same, default = in_turn(self.repeats, *ways, partial(ours, enough), partial(ours, None))
+        seconds = np.array([min(peer), min(same, default), default]) / len(scans)
+        row(*names, f"{target_db:.2f}", ", ".join(f"{k} {v}" for k, v in options.items()), *ratios(seconds))
+        return seconds
+
+
+def ratios(seconds: Array) -> list[str]:
+    peer, same, default = seconds
+    return [f"{peer:.3f}", f"{same:.4f}", f"{peer / same:.1f}×", f"{default:.4f}", f"{peer / default:.1f}×"]
+
+
+def mri(bench: Bench) -> None:
+    table("MRI in a warm process, coil calibration included", COLUMNS)
+    for peer in ("BART", "SigPy"):
+        total = sum(mri_row(bench, case, peer) for case in MRI_PEERS_DB)
+        row("All six", peer, "", "", *ratios(total))
+
+
+def mri_row(bench: Bench, case: str, peer: str) -> Array:
+    scan, reference = mri_case(case)
+    kspace = scan.slices[0].kspace
+    run = Bart(kspace, bench.folder) if peer == "BART" else SigPy(kspace)
+    tuned = bench.tuned(case, peer, lambda options: cases.mri_psnr(run(options, again=False), reference))
+    ways = [partial(run, tuned[0]), *[partial(run, tuned[0], threads=1)] * (peer == "BART")]
+    return bench.compare(
+        (case, peer), tuned, ways, [scan], lambda images: cases.mri_psnr(images[0], reference)
+    )
+
+
+def camera(bench: Bench) -> None:
+    table("Camera in a warm process, a picture", COLUMNS)
+    for case, peers in CAMERA_PEERS_DB.items():
+        for peer in peers:
+            camera_row(bench, case, peer)
+
+
+def camera_row(bench: Bench, case: str, peer: str) -> None:
+    photos, theirs = [cases.photo(name) for name in cases.PHOTOS], module("camera_peers")
+    operator = theirs.sensing(*theirs.CASES[case])
+    readings = [operator @ photo.ravel() for photo in photos]
+
+    def run(options: Options) -> list[Array]:
+        return [camera_peer(peer, operator, data, options) for data in readings]
+
+    def psnr(images: list[Array]) -> float:
+        return float(np.mean([cases.photo_psnr(*pair) for pair in zip(images, photos, strict=True)]))
+
+    tuned = bench.tuned(case, peer, lambda options: psnr(run(options)))
+    bench.compare((case, peer), tuned, [partial(run, tuned[0])], [camera_scan(case, p) for p in photos], psnr)
+
+
+def command(*arguments: object, **environment: str) -> float:
+    """Run the command line, and return its peak memory in MB."""
+    report = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
+    script = f"{report}; from sparsescan.cli import main; main()"
+    words = [sys.executable, "-c", script, *map(str, arguments)]
+    done = subprocess.run(words, env=os.environ | environment, check=True, capture_output=True, text=True)
+    return int(done.stdout.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def stack_command(bench: Bench, slices: int) -> Callable[[], float]:
+    path = bench.folder / f"stack{slices}.npy"
+    kspace = mri_case("brain8-lines4")[0].slices[0].kspace
+    np.save(path, np.broadcast_to(kspace, (slices, *kspace.shape)) if slices > 1 else kspace)
+    axes = ["--axes", "slice,coil,y,x"] * (slices > 1)
+    return partial(command, "reconstruct", path, "-o", bench.folder / "image.npy", "--force", *axes)
+
+
+def commands(bench: Bench) -> None:
+    table("Whole commands", ["Work", "Ours s", "Against", "s", "Ratio"])
+
+    def versus(work: str, ours: Callable[[], object], against: str, *ways: Callable[[], object]) -> None:
+        mine, *others = in_turn(bench.repeats, ours, *ways)
+        row(work, f"{mine:.2f}", against, f"{min(others):.2f}", f"{mine / min(others):.2f}")
+
+    (bart, options), (second, _) = bench.bart("brain8-lines4"), bench.bart("brain8-lines4")
+    ways = partial(bart, options), partial(bart, options, threads=1)
+
+    def sixteen() -> None:
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(lambda one: [one(options, threads=1) for _ in range(8)], (bart, second)))
+
+    versus("One slice of 8 coils", stack_command(bench, 1), "BART", *ways)
+    versus("16 slices of 8 coils", stack_command(bench, 16), "BART, two at a time", sixteen)
+    scans = {"MRI": mri_case("head1-lines3")[0], "camera": camera_scan("scrambled-25", cases.photo("camera"))}
+    for name, scan in scans.items():
+        ours = partial(reconstruct, scan, Settings(prior="nonlocal"))
+        versus(f"Nonlocal, 256×256 {name}, warm", ours, "BART, one slice of 8 coils", *ways)
+    numpy = partial(subprocess.run, [sys.executable, "-c", "import numpy"], check=True)
+    versus("`--help`", partial(command, "--help"), "`import numpy`", numpy)
+    cache, began = str(bench.folder / "empty-cache"), time.perf_counter()
+    command(
+        "demo", "-o", bench.folder / "demo", NUMBA_CACHE_DIR=cache, XDG_CACHE_HOME=cache, MPLCONFIGDIR=cache
+    )
+    row("First ever `demo`", f"{time.perf_counter() - began:.1f}", "", "", "")
+
+
+def scaling(bench: Bench) -> None:
+    table("Growth with size", ["Work", "Small s", "Large s", "Ratio", "Small MB", "Large MB"])
+
+    def growth(work: str, calls: list[Callable[[], object]], memory: bool = True) -> None:
+        small, large = in_turn(bench.repeats, *calls)
+        peaks = [f"{call():.0f}" if memory else "" for call in calls]
+        row(work, f"{small:.3f}", f"{large:.3f}", f"{large / small:.1f}×", *peaks)
+
+    growth("16 and 160 slices, command", [stack_command(bench, slices) for slices in (16, 160)])
+    paths, scans = [bench.folder / f"{side}.h5" for side in (256, 1024)], []
+    for path in paths:
+        sampling = {"kind": "scrambled-hadamard", "shape": [int(path.stem)] * 2, "ratio": 0.25}
+        scans.append(acquire({"device": {"kind": "simulated-camera"}, "sampling": sampling}, path))
+    output = ["-o", bench.folder / "image.npy", "--force"]
+    growth(
+        "256² and 1024² camera, command", [partial(command, "reconstruct", path, *output) for path in paths]
+    )
+    growth("256² and 1024² camera, warm", [partial(reconstruct, scan) for scan in scans], memory=False)
+    iterations(bench)
+
+
+def iterations(bench: Bench) -> None:
+    table("One iteration on one core", ["Case", "Iteration ms", "Bare transforms ms", "Ratio"])
+    work = np.zeros(256 * 256, np.float32)
+    lines, points = fftw.plan((180, 240), (-1,)), fftw.plan((240, 180), fftw.PLANE)
+    single = fftw.plan((256, 256), fftw.PLANE)
+    setups = {
+        "scrambled-25": ([partial(hadamard._transform, work)] * 2, work.reshape(256, 256), (1.0,)),
+        "brain8-lines4": ([lines.forward, lines.backward] * 8, lines.buffer, (1.0, 0.25)),
+        "brain8-points8": ([points.forward, points.backward] * 8, points.buffer, (1.0, 0.25)),
+        "head1-points4": ([single.forward, single.backward], single.buffer, (1.0, 0.25)),
+    }
+    for case, (transforms, buffer, levels) in setups.items():
+        scan = mri_case(case)[0] if case in MRI_PEERS_DB else camera_scan(case, cases.photo("camera"))
+        image = np.random.default_rng(0).random(buffer.shape).astype(buffer.dtype)
+        wavelet = partial(Sparsity(Settings(), image, levels).step, image, 1.0, image.copy())
+        solves = [
+            partial(reconstruct, scan, Settings(tolerance=0, iterations=n), threads=1) for n in (60, 160)
+        ]
+        bare_calls = [*transforms, wavelet] * 100
+        zero = partial(buffer.fill, 0)
+        short, long, _, bare = in_turn(
+            bench.repeats, *solves, zero, lambda c=bare_calls: [call() for call in c]
+        )
+        row(case, f"{10 * (long - short):.2f}", f"{10 * bare:.2f}", f"{(long - short) / bare:.2f}")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (mri, camera, commands, scaling)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", choices=[[], *parts])
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--tuning", type=Path)
+    asked = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for name in asked.parts or parts:
+            parts[name](Bench(Path(folder), asked.repeats, asked.tuning))
