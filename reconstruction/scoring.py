@@ -30,7 +30,7 @@ def score(image: Array, truth: Array) -> Score:
     Complex values are compared by magnitude. Nothing is rescaled, so a wrong gain counts as error. One
     true plane stands for every frame of a stack; SSIM is the mean over planes.
     """
-    from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+    from skimage.metrics import structural_similarity
 
     image, truth = (np.asarray(np.abs(a) if np.iscomplexobj(a) else a, np.float64) for a in (image, truth))
     if not truth.ndim or not image.size or image.shape[-truth.ndim :] != truth.shape:
@@ -39,8 +39,8 @@ def score(image: Array, truth: Array) -> Score:
     if not 0 < peak < math.inf or not np.isfinite(image).all():
         raise InputError("cannot score: image and truth must be finite, and the truth not all zero")
     truth = np.broadcast_to(truth, image.shape)
-    with np.errstate(divide="ignore"):
-        psnr_db = float(peak_signal_noise_ratio(truth, image, data_range=peak))
+    with np.errstate(divide="ignore"):  # scikit-image's function would import scipy.stats, which is slow
+        psnr_db = float(-10 * np.log10(np.mean(((image - truth) / peak) ** 2)))
     plane = image.shape[-2:]
     window = min(7, (min(plane) - 1) | 1)
     if window < 3:

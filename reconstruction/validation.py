@@ -1,15 +1,16 @@
 """How far an image can be trusted, with no truth: how well it predicts measurements that it never saw."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from acquisition.scan.value import CameraScan, MriScan, Scan
+from acquisition.scan.value import CameraScan, GridSlice, MriScan, Scan, Slice
 from devices.arrays import Array
 from devices.errors import InputError
-from reconstruction.pipeline import predict, reconstruct
+from reconstruction.coils.mixing import mixing
+from reconstruction.pipeline import predict
 from reconstruction.settings import Settings
 from reconstruction.theory.holdout import camera_split, kspace_split
 
@@ -35,7 +36,8 @@ class Validation:
         return asdict(self) | {"error_to_noise": self.error_to_noise}
 
     def __str__(self) -> str:
-        text = f"{self.held_out:,} held-out measurements are predicted to {self.error / self.signal:.1%}"
+        error = f"{self.error / self.signal:.1%}" if self.signal else f"{self.error:.3g}"
+        text = f"{self.held_out:,} held-out measurements are predicted with an error of {error}"
         if self.error_to_noise is not None:
             text += f", {self.error_to_noise:.1f} times the noise"
         else:
@@ -48,34 +50,53 @@ class Validation:
 def validate(scan: Scan, settings: Settings | None = None) -> Validation:
     """Reconstruct without a few of the measurements, and compare them with what the image predicts.
 
-    This judges the first slice, frame or channel. The same scan always gives the same answer.
+    Of many images this judges one: a camera's first, or the middle MRI slice. The choice of measurements
+    is fixed, so that settings can be compared.
     """
+    settings, crowding = settings or Settings(), 1.0
     if isinstance(scan, CameraScan):
-        split, parts = camera_split(scan), scan.readings.shape[0] * scan.readings.shape[2]
+        split, parts, coils = camera_split(scan), scan.readings.shape[0] * scan.readings.shape[2], 1
     elif isinstance(scan, MriScan):
-        split, parts = kspace_split(scan.slices[0], scan.shape), len(scan.slices)
+        parts, coils, scan = len(scan.slices), scan.coils, _one_slice(scan)
+        split = kspace_split(scan.slices[0], scan.shape)
+        crowding = math.prod(scan.shape) / math.prod(scan.crop or scan.shape)  # errors lie on the object
     else:
         raise InputError(f"validate needs a scan, not a {type(scan).__name__}: read a file with open_scan")
-    predicted, observed, noise, *rest = predict(scan, split.held, settings)
-    image = rest[0] if rest else reconstruct(scan, settings).image
-    if isinstance(scan, MriScan) and scan.noise is not None:  # the linear inverse reports none
-        noise = _rms(scan.noise)
-    noise = None if noise is None else float(noise)
-    psnr_db = None
-    if split.image_error and (squared := split.image_error(observed - predicted, noise or 0.0)):
-        peak = float(np.quantile(np.abs(image), 0.999))  # the very highest pixels are overshoots
-        psnr_db = 10 * math.log10(peak**2 / squared) if peak else None
-    caveats = [split.caveat, f"only the first of {parts:,} images was judged" if parts > 1 else None]
-    if not (signal := _rms(observed)):
-        raise InputError("the held-out measurements are all zero, so there is nothing to predict")
-    return Validation(
-        observed.size // (scan.coils if isinstance(scan, MriScan) else 1),
-        _rms(observed - predicted),
-        signal,
-        noise,
-        psnr_db,
-        "; ".join(filter(None, caveats)) or None,
-    )
+    predicted, observed, noise, image = predict(scan, split.held, settings)
+    # Masks of 0 and 1 all share half of the light, which is no feat to predict.
+    signal = _rms(observed - observed.mean() if isinstance(scan, CameraScan) else observed)
+    if isinstance(scan, MriScan):  # the solver's figure is lowered where it is unsure, or is missing
+        noise = settings.noise or _kspace_noise(scan)
+    residual, psnr_db = observed - predicted, None
+    peak = float(np.quantile(np.abs(image), 0.9999))  # the very highest pixels are overshoots
+    if split.image_error and peak and (squared := split.image_error(residual, noise or 0.0)):
+        psnr_db = 10 * math.log10(peak**2 / (crowding * squared))
+    caveats = [split.caveat, f"one of {parts:,} images was judged" if parts > 1 else None]
+    caveat = "; ".join(filter(None, caveats)) or None
+    return Validation(observed.size // coils, _rms(residual), signal, noise and float(noise), psnr_db, caveat)
+
+
+def _one_slice(scan: MriScan) -> MriScan:
+    """The outer slices of a volume are mostly air. An unfinished scan may hold only its first."""
+    part = scan.slices[(scan.stack[-1][1] if scan.stack else len(scan.slices)) // 2]
+    if not _samples(part)[0].any():
+        part = scan.slices[0]
+    return replace(scan, slices=[part], stack=(), slice_axis=-3)
+
+
+def _samples(part: Slice) -> tuple[Array, Array]:
+    """The (coil, sample) values, and their (sample, 2) positions in k-space."""
+    if isinstance(part, GridSlice):
+        return part.kspace[:, part.mask], np.argwhere(part.mask) - np.array(part.mask.shape) // 2
+    return part.samples.reshape(len(part.samples), -1), part.positions.reshape(-1, 2)
+
+
+def _kspace_noise(scan: MriScan) -> float:
+    """From the pre-scan, or else an upper bound from outer k-space."""
+    if scan.noise is not None:
+        return _rms(scan.noise)
+    values, positions = _samples(scan.slices[0])
+    return mixing(values.astype(complex), np.linalg.norm(positions / scan.shape, axis=1), None, None).noise
 
 
 def _rms(values: Array) -> float:

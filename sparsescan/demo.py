@@ -26,7 +26,11 @@ from sparsescan.reporting import remark
 _SHAPE, _RATIO = (256, 256), 0.25
 # By file name: the preset, the instrument, and the title of the sampling's panel.
 _CASES = {
-    "camera": ("camera-scrambled", "Single-pixel camera", "scrambled Hadamard patterns\n(details of four)"),
+    "camera": (
+        "camera-scrambled",
+        "Single-pixel camera",
+        "of the Hadamard patterns\n(scrambled; four details)",
+    ),
     "mri": ("mri", "MRI, 8 coils", "of k-space\n(variable-density lines)"),
 }
 _ERROR_SHOWN = 0.15  # of the truth's peak
@@ -88,7 +92,7 @@ def _run(name: str, folder: Path, force: bool) -> _Row:
 
 
 def _draw(rows: dict[str, _Row]) -> Figure:
-    figure = Figure(figsize=(14.4, 6.6), layout="constrained")
+    figure = Figure(figsize=(14.4, 6.8), layout="constrained")
     for axes, (name, row) in zip(figure.subplots(len(rows), 5), rows.items(), strict=True):
         _, instrument, sampling = _CASES[name]
         peak = float(row.truth.max())

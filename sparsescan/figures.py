@@ -15,10 +15,10 @@ from devices.arrays import Array
 from sparsescan.planning.analysis import kspace_mask
 
 
-def show(axis: Axes, image: Array, title: str, **style: Any) -> AxesImage:
+def show(axis: Axes, image: Array, title: str, cmap: str = "gray", **style: Any) -> AxesImage:
     axis.set_title(title, fontsize=11)
     axis.set_axis_off()
-    return axis.imshow(image, **{"cmap": "gray"} | style)
+    return axis.imshow(image, cmap=cmap, **style)
 
 
 def sampling_picture(plan: CameraPlan | ReadoutPlan) -> Array:
@@ -32,8 +32,8 @@ def sampling_picture(plan: CameraPlan | ReadoutPlan) -> Array:
     masks = np.unpackbits(packed, axis=1, count=height * width).reshape(4, height, width)
     top, left = (max(side - 48, 0) // 2 for side in patterns.shape)
     tiles = masks[:, top : top + 48, left : left + 48].astype(float)
-    tiles = np.pad(tiles, ((0, 0), (0, 3), (0, 3)), constant_values=np.nan)
-    return np.block([[tiles[0], tiles[1]], [tiles[2], tiles[3]]])[:-3, :-3]
+    tiles = np.pad(tiles, ((0, 0), (1, 1), (1, 1)), constant_values=0.6)
+    return np.block([[tiles[0], tiles[1]], [tiles[2], tiles[3]]])
 
 
 def save_figure(figure: Figure, path: Path) -> None:

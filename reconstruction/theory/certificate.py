@@ -63,7 +63,7 @@ def _minimax(matrix: Array, offset: Array) -> Array:
     solved = linprog(
         np.r_[np.zeros(rows.shape[1]), 1],
         A_ub=np.c_[rows, -np.ones(len(rows))],
-        b_ub=-np.kron(turns, offset).real,
+        b_ub=np.kron(-turns, offset).real,
         bounds=(None, None),
     )
     if not solved.success:

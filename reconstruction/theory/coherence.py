@@ -26,8 +26,8 @@ def mutual_coherence(operator: Operator | Array) -> float:
 def wavelet_coherence(operator: Operator, wavelet: str, levels: int = 3, atoms: int = 4) -> list[float]:
     """√n · max |⟨row, wavelet⟩| over unit rows, for each level of details, finest first. √n is the worst.
 
-    The operator is 2-D with entries of one magnitude (±1 patterns, k-space samples). The maximum is taken
-    over `atoms` wavelets of each band: a lower bound, exact where a shift changes no magnitude, as in k-space.
+    The operator is 2-D with entries of one magnitude (±1 patterns, k-space samples). The maximum is over
+    `atoms` wavelets of each band: a lower bound, exact where a shift changes no magnitude, as in k-space.
     """
     import pywt
 
@@ -56,7 +56,7 @@ def point_spread(operator: Operator) -> Array:
 
 
 def sidelobe(spread: Array) -> float:
-    """The highest peak of a point-spread function but its centre's. Near 1, an alias looks like the object."""
+    """The highest peak of a point-spread function but its centre's. An alias near 1 is a copy."""
     from skimage.measure import label
     from skimage.morphology import local_maxima
 

@@ -11,7 +11,7 @@ from devices.errors import InputError, suggest
 
 
 def decompose(image: Array, wavelet: str, levels: int) -> list[Any]:
-    """PyWavelets' orthonormal 2-D bands, of the image with zeros added until its sides halve `levels` times."""
+    """PyWavelets' orthonormal 2-D bands, of the image padded with zeros until it halves `levels` times."""
     orthogonal = [name for name in pywt.wavelist(kind="discrete") if pywt.Wavelet(name).orthogonal]
     if wavelet not in orthogonal:
         raise InputError(f"'{wavelet}' is not an orthogonal wavelet: {suggest(wavelet, orthogonal)}")

@@ -73,7 +73,8 @@ def measure_transition(
         raise InputError("give a ratio of at most 1 that leaves a measurement, and at least one trial")
     rows, rng = round(ratio * unknowns), np.random.default_rng(seed)
     finest = max(1, rows // 50)
-    sparsity, step, visited = max(1, rows // 2), rows // 4, []
+    sparsity, step = max(1, rows // 2), rows // 4
+    visited: list[int] = []
     while len(visited) < trials:
         success = _recovers(ENSEMBLES[ensemble](rows, unknowns, rng), sparsity, nonnegative, rng)
         sparsity = min(rows, max(1, sparsity + max(step, finest) * (1 if success else -1)))

@@ -12,13 +12,15 @@ from acquisition.scan.value import CameraScan, GridSlice, Slice
 from devices.arrays import Array, Shape
 from devices.errors import InputError
 from devices.randomness import permutation
+from reconstruction.aliasing import coherent_copies
+from reconstruction.coils.espirit import find_centre
 from reconstruction.operators.patterns import pattern_operator
 from reconstruction.readings import clean
 
-FEWEST = 64  # measurements that a scan needs before any can be spared
+_FEWEST = 64  # measurements that a scan needs before any can be spared
 ORDERED = "ordered patterns say little about those never measured"
 _SHARE = 0.05  # more would judge a poorer scan than the one that was made
-_CALIBRATION = 12  # half the width of the centre of k-space that the coil maps come from
+_CALIBRATION = 12  # the most of a fully sampled centre, either way, that is kept for the coil maps
 _RINGS = 12
 
 
@@ -41,7 +43,7 @@ class TooFewError(InputError):
 def camera_split(scan: CameraScan) -> Split:
     """A random sample of patterns that are like white noise; of ordered patterns, the latest."""
     patterns, readings = scan.plan.patterns, clean(scan)
-    if (count := len(readings.indices)) < FEWEST:
+    if (count := len(readings.indices)) < _FEWEST:
         raise TooFewError
     pixel = np.zeros(scan.shape, np.float32)
     pixel[scan.shape[0] // 2, scan.shape[1] // 2] = 1
@@ -53,12 +55,14 @@ def camera_split(scan: CameraScan) -> Split:
     # Nothing can stand in for the few strongest, such as the sum of the whole scene.
     strength = np.abs(readings.values - np.median(readings.values))
     spare = readings.indices[strength <= np.sort(strength)[-3]]
-    wanted = min(max(round(_SHARE * count), 200), count // 8)
+    wanted = min(max(round(_SHARE * count), 128), count // 12)
     held = np.zeros(len(patterns), bool)
     held[spare[permutation(0, "held out", len(spare))[:wanted]] if is_white else spare[-wanted:]] = True
     if not is_white:
         return Split(held, None, ORDERED)
-    if strength[np.isin(readings.indices, spare)].max() > 10 * np.median(strength):
+    flat = operator.forward(np.ones_like(pixel)).astype(float)
+    detail = np.abs(readings.values - flat * (flat @ readings.values) / (flat @ flat or 1))
+    if np.sort(detail)[-3] > 10 * np.median(detail):
         return Split(held, None, "a few of these patterns carry most of the image, and a sample misses them")
     # Orthogonal patterns leave only noise in the directions that they have measured.
     covered = count / patterns.size if isinstance(patterns, HadamardPatterns) else 0.0
@@ -84,48 +88,55 @@ def _mixed(power: Array | float, count: Array | int, noise: float, covered: Arra
 
 
 def kspace_split(part: Slice, shape: Shape) -> Split:
-    """Whole readouts, from all distances but the calibration region's."""
+    """Whole readouts, from all distances but those that the coil maps need."""
     ky, kx = np.meshgrid(*(np.arange(n) - n // 2 for n in shape), indexing="ij", sparse=True)
-    if not isinstance(part, GridSlice):
-        held = _spaced(np.arange(len(part.positions)))
-        radii = np.linalg.norm(part.positions / shape, axis=-1)
-        every = np.hypot(ky / shape[0], kx / shape[1])
-        return Split(held, partial(_kspace_error, radii[held], radii, every), _rough(int(held.sum())))
-    from reconstruction.coils.espirit import find_centre
-
-    mask = part.mask
-    centre = find_centre(part.kspace[:1], mask)
-    outside = np.zeros(shape, bool)
-    for k, origin, side in zip((ky, kx), centre.origin, centre.block.shape[1:], strict=True):
-        outside |= (k < -min(origin, _CALIBRATION)) | (k >= min(side - origin, _CALIBRATION))
-    rows, columns = mask.any(axis=1, keepdims=True), mask.any(axis=0, keepdims=True)
     distance = np.hypot(ky / shape[0], kx / shape[1])
-    spare = mask & outside
-    if (mask == rows & columns).all() and not mask.all():  # whole lines, perhaps with a partial echo
-        across = 0 if rows.mean() <= columns.mean() else 1
-        distance = np.abs((ky, kx)[across] / shape[across])
-        spare = mask.any(axis=1 - across, keepdims=True) & outside.all(axis=1 - across, keepdims=True)
-    places = np.flatnonzero(spare)
-    places = places[permutation(0, "held out", len(places))]
-    places = places[np.argsort(distance.flat[places], kind="stable")]
-    held = np.zeros(spare.shape, bool)
-    held.flat[places[_spaced(places)]] = True
-    held, distance = held & mask, np.broadcast_to(distance, shape)
-    if mask.sum() < FEWEST:
+    if not isinstance(part, GridSlice):
+        held, radii = _spaced(len(part.positions), 8), np.linalg.norm(part.positions / shape, axis=-1)
+        return Split(held, partial(_kspace_error, radii[held], radii, distance), _rough(int(held.sum())))
+    if (mask := part.mask).sum() < _FEWEST:
         raise TooFewError
-    image_error = partial(_kspace_error, distance[held], distance[mask], distance)
-    return Split(held, image_error, _rough(int(_spaced(places).sum())))
+    centre = find_centre(part.kspace[:1], mask)
+    reach = min(_CALIBRATION, max(min(shape) // 10, 3))
+    outside = [
+        (k < -min(origin, reach)) | (k >= min(side - origin, reach))
+        for k, origin, side in zip((ky, kx), centre.origin, centre.block.shape[1:], strict=True)
+    ]
+    lines = mask.any(axis=1, keepdims=True), mask.any(axis=0, keepdims=True)
+    if (mask == lines[0] & lines[1]).all() and not mask.all():  # whole lines, perhaps with a partial echo
+        axis = int(lines[0].mean() > lines[1].mean())
+        distance, spare = np.abs((ky, kx)[axis] / shape[axis]), lines[axis] & outside[axis]
+        k = (ky, kx)[axis][spare]
+        gaps = np.concatenate([np.diff(k[k < 0]), np.diff(k[k > 0])])
+        is_regular = len(gaps) > 3 and gaps.min() > 1 and np.ptp(gaps) <= 1
+    else:
+        spare = mask & (outside[0] | outside[1])
+        is_regular = spare.sum() > _FEWEST and coherent_copies(np.fft.fft2(spare)) > 0
+    places = np.flatnonzero(spare)
+    places = places[permutation(0, "held out", len(places))]  # so that ties in distance fall at random
+    places = places[np.argsort(distance.flat[places], kind="stable")][_spaced(len(places), 4)]
+    held = mask & np.isin(np.arange(spare.size), places).reshape(spare.shape)
+    if is_regular:
+        return Split(held, None, "regular samples say little about those between them")
+    distance, caveat = np.broadcast_to(distance, shape), _rough(len(places))
+    if distance[held].max() < 0.25:  # half way to the edge
+        return Split(held, None, "too little of outer k-space is measured to judge the detail")
+    for measured in (ky[lines[0]], kx[lines[1]]):
+        near, far = sorted((-measured.min(), measured.max()))
+        if near < 0.4 * far:
+            caveat = "too high, as nothing tells of the side of k-space that was left out"
+    return Split(held, partial(_kspace_error, distance[held], distance[mask], distance), caveat)
 
 
 def _rough(readouts: int) -> str | None:
     return f"rough: it rests on {readouts} readout{'s' * (readouts > 1)}" if readouts < 10 else None
 
 
-def _spaced(readouts: Array) -> Array:
-    """True for a share of the readouts, evenly through them."""
-    if (count := len(readouts)) < 4:
+def _spaced(count: int, one_in: int) -> Array:
+    """True for a share of `count` readouts, evenly through them; of few, for up to `one_in` so many."""
+    if count < 2:
         raise TooFewError
-    wanted = max(round(_SHARE * count), min(4, count // 8), 1)
+    wanted = max(round(_SHARE * count), min(4, count // one_in), 1)
     return np.isin(np.arange(count), ((np.arange(wanted) + 0.5) * count / wanted).astype(int))
 
 

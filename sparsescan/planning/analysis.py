@@ -61,7 +61,8 @@ def needs(curves: dict[str, Array], psnr_db: float, pixels: int, signal: str) ->
 def incoherence(plan: CameraPlan | ReadoutPlan) -> Incoherence:
     operator = _operator(plan)
     spread = point_spread(operator).reshape(operator.image_shape[-2:])
-    copies = coherent_copies(np.fft.ifftshift(spread))
+    # Squaring raises the bar: the blocky main lobe of a good Hadamard order has shoulders of half its height.
+    copies = coherent_copies(np.fft.ifftshift(spread**2 if isinstance(plan, CameraPlan) else spread))
     coherence = wavelet_coherence(operator, "haar")
     return Incoherence(coherence, math.sqrt(spread.size), sidelobe(spread), copies, spread)
 

@@ -14,12 +14,13 @@ from sparsescan.planning.simulation import name_of
 
 def draw(plan: Plan) -> Figure:
     figure = Figure(figsize=(13, 8), layout="constrained")
-    top, bottom = (part.subplots(1, 3) for part in figure.subfigures(2, 1))
+    grid = figure.add_gridspec(2, 1)
+    top, bottom = (figure.add_subfigure(grid[row]).subplots(1, 3) for row in (0, 1))
     sampling = plan.config.plan()
     is_camera = isinstance(sampling, CameraPlan)
     show(top[0], plan.truth, "Scene, {}×{}".format(*plan.truth.shape))
     title = f"{name_of(plan.configured.family)}, ratio {plan.configured.ratio:.3g}"
-    show(top[1], sampling_picture(sampling), title + ": details of four" * is_camera)
+    show(top[1], sampling_picture(sampling), title + ": four details" * is_camera, vmin=0, vmax=1)
     spread_db = 20 * np.log10(np.maximum(plan.incoherence.point_spread, 1e-3))
     title = f"Point spread: highest sidelobe {plan.incoherence.sidelobe:.2f}"
     shown = show(top[2], spread_db, title, cmap="magma", vmin=-60, vmax=0)

@@ -14,6 +14,7 @@ from sparsescan.planning.simulation import Point, Simulator, name_of
 
 SHARES = (0.01, 0.02, 0.05, 0.1, 0.2)  # of the pixels, as numbers of wavelet terms
 _SEEDS = 4
+_STEADINESS_WORTH = 1.25  # times the measurements
 _STEADY_DB = 0.4  # with this deviation over seeds, another seed is very likely to land within 1 dB
 
 
@@ -99,6 +100,9 @@ def plan(
         found = (least_ratio(partial(simulator.point, f), target_psnr_db, RATIOS[0]) for f in families)
         candidates = sorted(filter(None, found), key=lambda p: (p.psnr_db < target_psnr_db, p.measurements))
         best = _recommend(simulator, candidates, target_psnr_db, notes)
+    overrides = simulator.overrides(best.family, best.ratio) if best else None
+    if overrides and scene and not simulator.is_stand_in:
+        overrides["device.scene"] = scene
     terms = compressibility(truth)
     signal = "real" if config.sampling.instrument == "camera" else "complex"
     return Plan(
@@ -114,7 +118,7 @@ def plan(
         target_psnr_db,
         candidates,
         best,
-        best and simulator.overrides(best.family, best.ratio),
+        overrides,
         tuple(notes),
     )
 
@@ -123,24 +127,34 @@ def _recommend(
     simulator: Simulator, candidates: list[Point], target_db: float, notes: list[str]
 ) -> Point | None:
     """The candidate with the fewest measurements that holds up over several seeds. Updates both lists."""
-    steady: list[Point] = []
-    unsteady: list[Point] = []
+
+    def cost(point: Point) -> float:
+        return point.measurements * (1 if point.spread_db <= _STEADY_DB else _STEADINESS_WORTH)
+
+    best = None
     for index, rough in enumerate(candidates):
-        if rough.psnr_db < target_db or any(point.measurements <= rough.measurements for point in steady):
+        if rough.psnr_db < target_db or (best and cost(best) <= rough.measurements):
             break
-        point = least_ratio(partial(simulator.point, rough.family, seeds=_SEEDS), target_db, rough.ratio, 1.1)
-        if point:
-            candidates[index] = point
-        if point and point.psnr_db >= target_db:
-            (steady if point.spread_db <= _STEADY_DB else unsteady).append(point)
-    best = min(steady or unsteady, key=lambda point: point.measurements, default=None)
+        simulate = partial(simulator.point, rough.family, seeds=_SEEDS)
+        point = least_ratio(simulate, target_db, rough.ratio, 1.1) or rough
+        if (margin_db := 2 * point.spread_db - 1) > 0:  # so that an unlucky seed falls at most 1 dB short
+            point = least_ratio(simulate, target_db + margin_db, point.ratio, 1.1) or point
+        candidates[index] = point
+        if point.psnr_db >= target_db and (best is None or cost(point) < cost(best)):
+            best = point
     if best is None:
         notes.append(f"no sampling reaches {target_db:g} dB: lower the target, or the instrument's noise")
         return None
     notes += [
         f"{name_of(point.family)} varies by ±{point.spread_db:.1f} dB from seed to seed, so "
-        + ("allow a margin" if point is best else "it is passed over")
-        for point in unsteady
-        if point.measurements <= best.measurements
+        + ("another seed may land over 1 dB away" if point is best else "it is passed over")
+        for point in candidates
+        if point.spread_db > _STEADY_DB and point.measurements <= best.measurements
     ]
+    quickest = min((point for point in candidates if point.psnr_db >= target_db), key=lambda p: p.time_s)
+    if quickest.time_s < best.time_s / 2 and best.family["kind"] in ("points", "poisson"):
+        notes.append(
+            f"{name_of(quickest.family)} takes more measurements, but fewer readouts and so less time; "
+            "single points save time only in a 3-D scan, where each readout serves every slice"
+        )
     return best

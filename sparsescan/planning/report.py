@@ -32,7 +32,7 @@ def report(plan: Plan) -> str:
         f"  simulated PSNR {own.psnr_db:.1f} dB" + ("" if own.ssim is None else f", SSIM {own.ssim:.3f}"),
         f"  coherence with Haar wavelets, fine to coarse: {coherence} (worst {spread.worst_coherence:.0f})",
         f"  highest sidelobe of the point spread: {spread.sidelobe:.2f}"
-        + (" (aliases look like the object, and only several coils can part them)" if spread.copies else ""),
+        + (" (aliases look like the object, and l1 alone cannot part them)" if spread.copies else ""),
         "",
         "Compressibility: PSNR in dB of the best s wavelet terms",
         *_table(

@@ -40,7 +40,7 @@ def name_of(family: Family) -> str:
 
 @dataclass(frozen=True)
 class Point:
-    """One sampling and its simulated quality: the mean over `seeds`, whose standard deviation is `spread_db`."""
+    """One sampling and its simulated quality: the mean over `seeds`, with standard deviation `spread_db`."""
 
     family: Family
     ratio: float
