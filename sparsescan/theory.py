@@ -1,4 +1,4 @@
-"""The compressed-sensing toolkit; see docs/planning.md. Where a matrix is wanted, an `Operator` will do."""
+"""The compressed-sensing toolkit; see docs/theory.md. Where a matrix is wanted, an `Operator` will do."""
 
 from reconstruction.theory.baselines import exhaustive_l0, matching_pursuit
 from reconstruction.theory.certificate import dual_certificate

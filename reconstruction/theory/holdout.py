@@ -106,9 +106,7 @@ def kspace_split(part: Slice, shape: Shape) -> Split:
     if (mask == lines[0] & lines[1]).all() and not mask.all():  # whole lines, perhaps with a partial echo
         axis = int(lines[0].mean() > lines[1].mean())
         distance, spare = np.abs((ky, kx)[axis] / shape[axis]), lines[axis] & outside[axis]
-        k = (ky, kx)[axis][spare]
-        gaps = np.concatenate([np.diff(k[k < 0]), np.diff(k[k > 0])])
-        is_regular = len(gaps) > 3 and gaps.min() > 1 and np.ptp(gaps) <= 1
+        is_regular = _evenly_spaced((ky, kx)[axis][lines[axis]])
     else:
         spare = mask & (outside[0] | outside[1])
         is_regular = spare.sum() > _FEWEST and coherent_copies(np.fft.fft2(spare)) > 0
@@ -126,6 +124,13 @@ def kspace_split(part: Slice, shape: Shape) -> Split:
         if near < 0.4 * far:
             caveat = "too high, as nothing tells of the side of k-space that was left out"
     return Split(held, partial(_kspace_error, distance[held], distance[mask], distance), caveat)
+
+
+def _evenly_spaced(k: Array) -> bool:
+    """Whether the lines beyond a fully sampled centre have gaps of one width, give or take rounding."""
+    outwards = (np.diff(np.sort(side[side >= 0])) for side in (k, -k))
+    gaps = np.concatenate([side[np.cumsum(side > 1) > 1] for side in outwards])
+    return bool(len(gaps) > 3 and gaps.min() > 1 and np.ptp(gaps) <= 1)
 
 
 def _rough(readouts: int) -> str | None:

@@ -57,8 +57,7 @@ def run(
             _show("")
     print(json.dumps(found.summary()) if as_json else report(found))
     if found.recommendation and not as_json:
-        given = [word for override in overrides or () for word in ("--set", override)]
-        command = ["sparsescan", "acquire", config, "-o", "scan.h5", *given, *set_flags(found)]
+        command = ["sparsescan", "acquire", config, "-o", "scan.h5", *set_flags(found, overrides or ())]
         print(printable(f"  {shlex.join(command)}"))
     for note in found.notes:
         remark(f"note: {note}")

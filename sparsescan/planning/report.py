@@ -5,15 +5,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from acquisition.formats.remarks import printable
+from acquisition.sampling.tables import SAMPLINGS
 from sparsescan.planning.planner import SHARES, Plan
 from sparsescan.planning.search import RATIOS
 from sparsescan.planning.simulation import Point, name_of
 
 
-def set_flags(plan: Plan) -> list[str]:
-    """The arguments of `sparsescan acquire` that follow the recommendation."""
-    changes = (plan.overrides or {}).items()
-    pairs = (f"{key}={value if isinstance(value, str) else json.dumps(value)}" for key, value in changes)
+def set_flags(plan: Plan, given: Sequence[str]) -> list[str]:
+    """The arguments of `sparsescan acquire` that follow the recommendation, after those `given` to `plan`."""
+    changes = plan.overrides or {}
+    kinds = (type(plan.config.sampling), SAMPLINGS[changes["sampling.kind"]])
+    stale = {f"sampling.{key}" for key in kinds[0].model_fields.keys() - kinds[1].model_fields.keys()}
+    pairs = [pair for pair in given if pair.partition("=")[0].strip().casefold() not in {*stale, *changes}]
+    pairs += [
+        f"{key}={value if isinstance(value, str) else json.dumps(value)}" for key, value in changes.items()
+    ]
     return [word for pair in pairs for word in ("--set", pair)]
 
 

@@ -111,6 +111,13 @@ def test_a_scan_of_the_centre_alone_gets_no_estimate():
     assert "outer k-space" in found.caveat
 
 
+def test_regular_lines_are_recognised_beside_a_wide_calibration_region():
+    rows = np.arange(-64, 64)[:, None]
+    mask = np.tile((rows % 3 == 0) | (abs(rows) < 20), 128)
+    for turned in (mask, mask.T):
+        assert kspace_split(GridSlice(turned[None] + 0j, turned), mask.shape).image_error is None
+
+
 def test_a_real_brain_is_judged_to_within_3_db(shared):
     scene = str(shared / "data/mri/brain_8ch.cfl")
     shape = list(open_scan(scene).shape)

@@ -1,5 +1,6 @@
 import json
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from PIL import Image
 
 from sparsescan import acquire, load_config, open_scan, plan, reconstruct, score
 from sparsescan.planning import planner
+from sparsescan.planning.report import set_flags
 
 SMALL = {"sampling.shape": [32, 32]}
 
@@ -24,6 +26,14 @@ def test_the_printed_command_lands_within_1_db_with_another_seed(cli, tmp_path, 
     assert np.asarray(Image.open("plan.png")).std() > 20
     assert cli(*shlex.split(done.out.splitlines()[-1])[1:], "--set", "seed=99").status == 0
     assert true_db(open_scan("scan.h5")) == pytest.approx(25, abs=1)
+
+
+def test_flags_that_the_recommended_patterns_lack_are_left_out_of_the_command():
+    given = ["sampling.order=zigzag", "sampling.ratio=0.5", "sampling.shape=[8,8]"]
+    found = plan(load_config("camera", given), quick=True)
+    found = replace(found, overrides={"sampling.kind": "random", "sampling.ratio": 0.1})
+    sampling = load_config("camera", set_flags(found, given)[1::2]).sampling
+    assert (sampling.kind, sampling.ratio, sampling.shape) == ("random", 0.1, (8, 8))
 
 
 def test_an_mri_recommendation_is_the_cheapest_and_holds():
