@@ -80,4 +80,7 @@ def _copies(operator: Operator) -> int:
     point = np.zeros(operator.image_shape, operator.dtype)
     point[0, 0] = 1
     spread = operator.normal(point)
-    return coherent_copies(spread - np.median(spread[::7, ::7]))  # masks of 0 and 1 add a flat floor
+    floor = np.sort(spread[::7, ::7], axis=None)  # masks of 0 and 1 add a flat one
+    return coherent_copies(
+        (spread - floor[len(floor) // 2]) ** 2
+    )  # squared: square waves have high shoulders

@@ -46,8 +46,8 @@ def complete(
     mix = mixing(samples, radii, prescan, settings.virtual_coils)
     grid = _Grid(mask, mix.forward @ samples, mix)
     centre, warnings = _centre(part, mix), []
-    phased = centre.can_calibrate
-    if not phased and len(grid.data) > 1:
+    calibrated, phased = (min(centre.block.shape[1:]) >= least for least in (6, 3))
+    if not calibrated and len(grid.data) > 1:
         warnings.append(
             "the centre of k-space is not fully sampled, so the coil maps are rough: measure 16 central lines"
         )
@@ -59,10 +59,14 @@ def complete(
     kspace, found = grid.solve(maps, settings, run, start, phased)
     sure = 1.0 if settings.noise is not None or mask.all() else certainty(mix, grid.data, mask.shape)
     variance = sure * (found.report.noise or 0) ** 2 + found.extra_variance
-    gains = _wiener_gains(grid.data - kspace[:, mask], radii, variance) if variance else np.float32(1)
+    if variance:
+        predicted = kspace[:, mask]
+        gains = _wiener_gains(grid.data - predicted, radii, variance)
+        samples = gains * samples + (1 - gains) * (mix.backward @ predicted)
     kspace = apply(mix.backward, kspace)
-    kspace[:, mask] += gains * (samples - kspace[:, mask])
-    if (copies := _copies(mask)) >= (len(grid.data) if phased else 1):
+    kspace[:, mask] = samples
+    if (copies := _copies(mask)) >= (len(grid.data) if calibrated else 1):
+        kspace[:, ~mask] *= 0.5  # what was filled in is as likely to belong to a copy as to the object
         warnings.append(
             f"the sampling aliases coherently: it lays {copies + 1} copies of the object on each other, "
             "which these coils cannot part and ℓ1 cannot undo; sample at random, and fully at the centre"
@@ -120,4 +124,5 @@ def _wiener_gains(residual: Array, radii: Array, variance: float) -> Array:
 
 
 def _copies(mask: Array) -> int:
-    return coherent_copies(np.fft.ifftshift(centred_fft(mask.astype(np.complex64), PLANE)))
+    kept = mask[:1] if (mask == mask[0]).all() else mask  # whole columns spread a point along its row only
+    return coherent_copies(np.fft.ifftshift(centred_fft(kept, PLANE)))

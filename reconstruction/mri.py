@@ -8,6 +8,7 @@ from acquisition.scan.value import GridSlice, Slice, TrajectorySlice
 from devices.arrays import Array, Shape
 from devices.errors import InputError
 from reconstruction.cartesian import complete, middle
+from reconstruction.coils.mixing import root_sum_of_squares
 from reconstruction.operators.fftw import PLANE, centred_fft
 from reconstruction.part import Outcome, Prediction
 from reconstruction.result import Report
@@ -123,11 +124,9 @@ def _divided(values: Array, unit: float) -> Array:
 
 def _combined(coils: Array, phase: bool) -> Array:
     """The root sum of squares; with `phase`, turned to the phase of the coils' principal combination."""
-    magnitude = np.sqrt(
-        np.einsum("cyx,cyx->yx", coils.real, coils.real) + np.einsum("cyx,cyx->yx", coils.imag, coils.imag)
-    )
+    magnitude = root_sum_of_squares(coils)
     if not phase:
-        return np.asarray(magnitude)
+        return magnitude
     flat = coils.reshape(len(coils), -1)
     principal = np.linalg.eigh(flat @ flat.conj().T)[1][:, -1]
     principal = principal * np.exp(-1j * np.angle(principal[np.abs(principal).argmax()]))

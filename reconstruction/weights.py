@@ -80,7 +80,8 @@ def choose(scaled: Scaled, settings: Settings, trial: Trial, misfit: float = 0.0
     rule = Rule.of(scaled)
     weight = rule.weight(noise)
     if known.misfit_above is not None:
-        weight = max(weight, float(np.clip(rule.weight(math.hypot(noise, 1.3 * misfit)), *_MISFIT_WEIGHTS)))
+        harm = 2 * (1 - scaled.ratio) ** 1.5 * misfit  # it is only the gaps in the sampling that amplify it
+        weight = max(weight, float(np.clip(rule.weight(math.hypot(noise, harm)), *_MISFIT_WEIGHTS)))
     if settings.weight is not None:
         extra = rule.noise(settings.weight) ** 2 - rule.noise(weight) ** 2
         return Choice(settings.weight, "weight given", noise, extra_variance=max(extra, 0))
@@ -99,6 +100,7 @@ def _by_holding_out(fit: Fit, trial: Trial) -> Choice:
     errors = np.array([np.abs(fit.residual(image_at(weight))[held]) ** 2 for weight in _TRIED], float)
     best = int(errors.mean(axis=1).argmin())
     gain = errors[-1] - errors[best]
-    if gain.mean() <= gain.std() / math.sqrt(len(gain)):
+    # The last two weights are so small that they differ only in how far the solver got.
+    if best >= len(_TRIED) - 2 or gain.mean() <= gain.std() / math.sqrt(len(gain)):
         return Choice(None, "fitted exactly: no weight predicts held-out measurements clearly better")
     return Choice(_TRIED[best], "the weight that best predicts held-out measurements")

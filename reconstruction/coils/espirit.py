@@ -6,11 +6,13 @@ object, and they carry its smooth phase, which leaves an image that is nearly re
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from devices.arrays import Array, Shape
+from reconstruction.coils.mixing import root_sum_of_squares
 
 _REACH = 12  # the most samples used on each side of the centre
 _KERNEL = 5
@@ -26,10 +28,6 @@ class Centre:
 
     block: Array
     origin: tuple[int, int]
-
-    @property
-    def can_calibrate(self) -> bool:
-        return min(self.block.shape[1:]) >= 6
 
 
 def find_centre(kspace: Array, mask: Array) -> Centre:
@@ -78,12 +76,19 @@ def _projections(block: Array, noise: float) -> Array:
     projector = (signal @ signal.conj().T).reshape(coils, *kernel, coils, *kernel).transpose(0, 3, 1, 4, 2, 5)
     along_y, along_x = (_waves(np.subtract.outer(np.arange(k), np.arange(k)).ravel()) / k for k in kernel)
     projector = projector.reshape(coils, coils, kernel[0] ** 2, kernel[1] ** 2)
-    return np.asarray(along_y @ projector @ along_x.T).reshape(coils, coils, -1)
+    rows = (along_y @ projector).reshape(-1, kernel[1] ** 2)
+    return np.asarray(rows @ along_x.T).reshape(coils, coils, -1)
 
 
 def _unit(vectors: Array) -> tuple[Array, Array]:
-    lengths = np.sqrt((vectors.real**2 + vectors.imag**2).sum(0))
-    return vectors * (1 / np.maximum(lengths, np.float32(1e-18))), lengths
+    """Scaled to length 1 over the coils, and their lengths before."""
+    lengths = root_sum_of_squares(vectors)
+    return _scaled(vectors, 1 / np.maximum(lengths, np.float32(1e-18))), lengths
+
+
+def _scaled(vectors: Array, factors: Array) -> Array:
+    """As floats, since NumPy would first make the factors complex."""
+    return np.asarray(vectors.view(np.float32) * np.repeat(factors, 2, axis=-1)).view(np.complex64)
 
 
 def _without(vectors: Array, first: Array) -> Array:
@@ -98,6 +103,7 @@ def _eigenvectors(matrices: Array, start: Array, first: Array | None = None) -> 
     return vectors, values
 
 
+@lru_cache(8)
 def _cubic(side: int) -> Array:
     """(side, coarse): periodic Catmull-Rom interpolation."""
     places = (np.arange(side) - side // 2) / side * _GRID + _GRID // 2
@@ -107,7 +113,7 @@ def _cubic(side: int) -> Array:
 
 
 def _enlarged(coarse: Array, shape: Shape) -> Array:
-    rows = coarse.reshape(-1, _GRID, _GRID) @ _cubic(shape[1]).T
+    rows = (coarse.reshape(-1, _GRID) @ _cubic(shape[1]).T).reshape(-1, _GRID, shape[1])
     return np.asarray(_cubic(shape[0]) @ rows.view(np.float32)).view(np.complex64)
 
 
@@ -130,12 +136,18 @@ def espirit(centre: Centre, shape: Shape, noise: float, sets: int | None) -> Arr
     matrices = _projections(centre.block, noise / largest)
     first, values = _eigenvectors(matrices, images)
     directions = _unit(_enlarged(first, shape))[0]
-    maps = directions * _fade(values / values.max(), shape, 0.5, 0.8)
-    if sets == 1:
+    maps = _scaled(directions, _fade(values / values.max(), shape, 0.5, 0.8))
+    energy = root_sum_of_squares(images) ** 2
+
+    def folds(second_values: Array) -> bool:
+        return sets == 2 or energy[second_values > 0.9].sum() >= _FOLDED_ENERGY * energy.sum()
+
+    # The squares of the eigenvalues add up to those of the entries, which bounds the second at little cost.
+    others = root_sum_of_squares(matrices.reshape(-1, len(values))) ** 2 - values**2
+    if sets == 1 or not folds(np.sqrt(np.abs(others))):
         return maps[:, None]
     second, values = _eigenvectors(matrices, _without(images, first), first)
-    energy = _unit(images)[1] ** 2
-    if sets is None and energy[values > 0.9].sum() < _FOLDED_ENERGY * energy.sum():
+    if not folds(values):
         return maps[:, None]
     return np.stack(
         [maps, _unit(_without(_enlarged(second, shape), directions))[0] * _fade(values, shape, 0.8, 0.95)],

@@ -23,6 +23,13 @@ def apply(matrix: Array, coils: Array) -> Array:
     return np.asarray(matrix @ coils.reshape(len(coils), -1)).reshape(len(matrix), *coils.shape[1:])
 
 
+def root_sum_of_squares(coils: Array) -> Array:
+    """Over the first axis of a complex64 array."""
+    parts = np.ascontiguousarray(coils).view(np.float32)
+    squares = np.einsum("c...,c...->...", parts, parts)
+    return np.asarray(np.sqrt(squares[..., ::2] + squares[..., 1::2]))
+
+
 def _covariance(samples: Array) -> Array:
     return np.asarray(samples @ samples.conj().T, complex) / samples.shape[1]
 

@@ -69,6 +69,21 @@ def _apply(values: Array, into: Array, out_of: Array, size: int, scale: Array) -
     return result
 
 
+@kernel
+def _normal(image: Array, columns: Array, kept: Array) -> Array:
+    work = np.zeros(len(kept), image.dtype)
+    for i in range(len(columns)):
+        work[columns[i]] = image[i]
+    _transform(work)
+    for i in range(len(work)):
+        work[i] = work[i] if kept[i] else 0
+    _transform(work)
+    result, factor = np.empty(len(columns), image.dtype), image.dtype.type(1 / len(work))
+    for i in range(len(columns)):
+        result[i] = work[columns[i]] * factor
+    return result
+
+
 class HadamardOperator(Operator):
     """A[i, j] = ±1 / sqrt(N), positive where `rows[i] & columns[j]` has an even number of set bits.
 
@@ -85,8 +100,8 @@ class HadamardOperator(Operator):
             raise InputError("the rows and columns of a Hadamard matrix count from 0")
         self._rows, self._columns = np.array(rows, np.uint32), np.array(columns, np.uint32)
         self._size = 1 << int(max(self._rows.max(), self._columns.max())).bit_length()
-        for indices in (self._rows, self._columns):
-            seen = np.zeros(self._size, bool)
+        self._kept, used = np.zeros((2, self._size), bool)
+        for indices, seen in ((self._rows, self._kept), (self._columns, used)):
             seen[indices] = True
             if np.count_nonzero(seen) < len(indices):
                 raise InputError("a Hadamard row or column is listed twice: average repeated readings first")
@@ -104,3 +119,7 @@ class HadamardOperator(Operator):
             self._checked(data, self.data_shape), self._rows, self._columns, self._size, self._scale
         )
         return image.reshape(self.image_shape)
+
+    def normal(self, image: Array) -> Array:
+        pixels = self._checked(image, self.image_shape).ravel()
+        return _normal(pixels, self._columns, self._kept).reshape(self.image_shape)

@@ -17,7 +17,9 @@ from reconstruction.solvers.stopping import Run
 _STEPS = 16
 _STEPS_TO_A_MATCH = 4
 _LAST_THRESHOLD = 0.7  # of the first
-_LEAST_LEAK = 0.02  # even exact data is not worth forcing on a filter this far from a proximal map
+# The share of its pull that the data loses in a step. Even exact data is not worth forcing on a filter that
+# is no true proximal map, and less so through an operator that is ill-conditioned.
+_LEAST_LEAK = {True: 0.02, False: 0.08}  # by whether the rows are orthonormal
 
 
 def plug_and_play(scaled: Scaled, fit: Fit, image: Array, most_steps: int | None, run: Run) -> Array:
@@ -35,7 +37,7 @@ def plug_and_play(scaled: Scaled, fit: Fit, image: Array, most_steps: int | None
             groups = [PatchGroups(plane.real, turn) for plane in _planes(image, axis)]
         threshold = math.hypot(base, 1.4 * fit.weight)
         dual += operator.normal(ahead) / operator.norm**2 - fit.back
-        dual /= 1 + max(_LEAST_LEAK, 2 * fit.weight / threshold)
+        dual /= 1 + max(_LEAST_LEAK[operator.orthonormal_rows], 2 * fit.weight / threshold)
         new = image - dual
         for plane, group in zip(_planes(new, axis), groups, strict=True):
             for part in (plane.real, plane.imag) if np.iscomplexobj(plane) else (plane,):
