@@ -13,7 +13,7 @@ from reconstruction.part import Outcome, Prediction
 from reconstruction.problem import Noise, Problem
 from reconstruction.readings import Readings
 from reconstruction.settings import Settings
-from reconstruction.solve import solve
+from reconstruction.solve import Solution, solve
 from reconstruction.solvers.primal_dual import PixelTerm
 from reconstruction.solvers.stopping import Run
 
@@ -31,9 +31,6 @@ class CameraPart:
         patterns, readings = self.patterns, self.readings
         notes, warnings = list(readings.notes), list(readings.warnings)
         operator, gain = scaled_pattern_operator(patterns, readings.indices, readings.signed)
-        nonnegative = settings.nonnegative
-        if nonnegative is None and not (nonnegative := self._could_be_light()):
-            notes.append("no image without negative values fits these readings, so they are allowed")
         is_hadamard = isinstance(patterns, HadamardPatterns)
         if is_hadamard and (copies := _copies(operator)):
             warnings.append(
@@ -44,11 +41,22 @@ class CameraPart:
             operator,
             readings.values / gain,
             None if readings.noise is None else Noise(readings.noise / gain, "the reference readings"),
-            PixelTerm(nonnegative),
             determined=is_hadamard and len(readings.indices) >= patterns.shape[0] * patterns.shape[1],
             start=start,
         )
-        found = solve(problem, settings._rescaled(1 / gain), run)
+
+        def solved(nonnegative: bool) -> Solution:
+            return solve(replace(problem, pixels=PixelTerm(nonnegative)), settings._rescaled(1 / gain), run)
+
+        if settings.nonnegative is not None or settings.prior == "none":
+            found = solved(bool(settings.nonnegative))
+        else:
+            found = solved(bool(light := self._is_light(operator)))
+            # A failed recovery has faint negative values everywhere; a signed scene has strong ones.
+            if light is None and found.image.min() > -0.25 * found.image.max():
+                found = solved(True)
+            if found.image.min() < 0:
+                notes.append("the readings call for negative values, so they are allowed; see --nonnegative")
         return Outcome(found.image, found.report._rescaled(gain), tuple(notes), tuple(warnings))
 
     def predict(self, held_out: Array, settings: Settings) -> Prediction:
@@ -60,20 +68,25 @@ class CameraPart:
         noise = readings.noise if settings.noise is None else settings.noise
         return operator.forward(image).astype(float), readings.values[held], noise, image
 
-    def _could_be_light(self) -> bool:
-        """No pattern can give more than the whole scene does, nor less than none of it."""
+    def _is_light(self, operator: Operator) -> bool | None:
+        """Whether the readings are those of a scene that is nowhere negative. None if they do not tell."""
         patterns, readings = self.patterns, self.readings
-        values, margin = readings.values, 6 * (readings.noise or 0)
+        largest = np.abs(readings.values).max()
+        values, margin = readings.values / largest, 6 * (readings.noise or 0) / largest
+        if isinstance(patterns, HadamardPatterns) and readings.signed:
+            whole = values[patterns.rows[readings.indices] == 0]  # no pattern gives more than all the light
+            return not len(whole) or bool(1.05 * whole[0] + margin >= 1)
+        plain = np.full(len(values), not readings.signed)  # and these give no less than none of it
         if isinstance(patterns, MatrixPatterns):
             plain = (patterns.matrix.min(axis=1) >= 0)[readings.indices]
-        elif readings.signed:
-            if not isinstance(patterns, HadamardPatterns):
-                return True
-            whole = values[patterns.rows[readings.indices] == 0]
-            return not len(whole) or bool(np.abs(values).max() <= 1.05 * whole[0] + margin)
-        else:
-            plain = np.ones(len(values), bool)
-        return not plain.any() or bool(values[plain].min() >= -0.1 * np.abs(values[plain]).max() - margin)
+        if plain.any():
+            return bool(values[plain].min() >= -0.1 * np.abs(values[plain]).max() - margin)
+        # Signed random patterns see the scene's mean only faintly: count it in standard errors.
+        response = operator.forward(np.ones(operator.image_shape, operator.dtype)).astype(float)
+        if np.abs(response).max() < 1e-3:  # they do not see it at all, and any image can be lifted
+            return True
+        evidence = response @ values / (np.linalg.norm(response) * np.sqrt(np.mean(values**2)))
+        return None if abs(evidence) < 4 else bool(evidence > 0)
 
 
 def _copies(operator: Operator) -> int:

@@ -77,7 +77,7 @@ def complete(
 def _centre(part: GridSlice, mix: Mixing) -> Centre:
     centre = find_centre(part.kspace, part.mask)
     if part.reference is not None:
-        separate = find_centre(part.reference, part.reference.any(axis=0))
+        separate = find_centre(part.reference, np.asarray(part.reference.any(axis=0)))
         centre = max(centre, separate, key=lambda found: min(found.block.shape[1:]))
     return replace(centre, block=apply(mix.forward, centre.block))
 
@@ -120,7 +120,7 @@ def _wiener_gains(residual: Array, radii: Array, variance: float) -> Array:
     """
     rings = np.minimum(radii * (2 * _RINGS), _RINGS).astype(int)
     power = np.bincount(rings, (np.abs(residual) ** 2).mean(0)) / np.maximum(np.bincount(rings), 1)
-    return np.asarray(1 - variance / np.maximum(power, variance), np.float32)[rings]
+    return np.asarray((1 - variance / np.maximum(power, variance))[rings], np.float32)
 
 
 def _copies(mask: Array) -> int:

@@ -36,11 +36,14 @@ def solve(problem: Problem, settings: Settings, run: Run) -> Solution:
     fit = choice.applied(scaled.fit)
     exact = not fit.weight and not fit.radius
     complete = problem.determined or (fit.operator.orthonormal_rows and fit.data.size == fit.back.size)
+    clip = problem.pixels.nonnegative
     if settings.prior == "none" or (exact and complete):
         image = _linear(scaled, fit, settings, run, complete)
+        # Exact and complete data overrules a default, though not the user.
+        clip = bool(settings.nonnegative or (clip and image.real.min() > -1e-4 * image.real.max()))
     else:
         image, choice = _sparse(scaled, choice, settings, run)
-    if settings.nonnegative if settings.prior == "none" else problem.pixels.nonnegative:
+    if clip:
         image = np.maximum(image.real, 0).astype(image.dtype)
     residual = fit.distance(image) / float(np.linalg.norm(fit.data))
     noise = choice.noise and choice.noise * scaled.data_unit

@@ -51,7 +51,9 @@ def find_centre(kspace: Array, mask: Array) -> Centre:
 
 def _waves(frequencies: Array) -> Array:
     """exp(2πi k r) for each place r of the coarse grid, and each k."""
-    return np.exp(2j * np.pi * np.outer(np.arange(_GRID) / _GRID - 0.5, frequencies)).astype(np.complex64)
+    return np.asarray(
+        np.exp(2j * np.pi * np.outer(np.arange(_GRID) / _GRID - 0.5, frequencies)), np.complex64
+    )
 
 
 def _blurred_coils(centre: Centre) -> Array:

@@ -31,7 +31,7 @@ def root_sum_of_squares(coils: Array) -> Array:
 
 
 def _covariance(samples: Array) -> Array:
-    return np.asarray(samples @ samples.conj().T, complex) / samples.shape[1]
+    return np.asarray(samples @ samples.conj().T / samples.shape[1], complex)
 
 
 def mixing(samples: Array, radii: Array, prescan: Array | None, count: int | None) -> Mixing:

@@ -124,6 +124,22 @@ def test_a_signed_scene_is_not_forced_to_be_light(scene):
     assert solved(patterns, scene - 0.3, settings=Settings(nonnegative=True)).image.min() >= 0
 
 
+def test_exact_and_complete_readings_keep_a_few_negative_pixels(scene):
+    found = solved(hadamard_patterns(scene.shape, "zigzag", scene.size), scene - 0.1)
+    np.testing.assert_allclose(found.image, scene - 0.1, atol=1e-5)
+    assert "negative values" in found.notes[0]
+
+
+@pytest.mark.parametrize(("count", "signs"), [(12, [1, 1, -1]), (36, [1])])
+def test_point_sources_are_recovered_whatever_their_signs(count, signs):
+    """The 36 are too many for ℓ1 unless it uses their being positive."""
+    rng, x = np.random.default_rng(0), np.zeros((16, 16), np.float32)
+    x.flat[rng.permutation(256)[:count]] = np.resize(signs, count) * rng.uniform(0.5, 1, count)
+    patterns = MatrixPatterns(x.shape, rng.standard_normal((90, 256)))
+    found = solved(patterns, x, False, Settings(prior="basis", wavelet="identity", noise=0), None)
+    np.testing.assert_allclose(found.image, x, atol=1e-3)
+
+
 def test_an_offset_in_every_difference_makes_no_hot_pixel(scene):
     patterns, index = hadamard_patterns(scene.shape, "natural", scene.size), np.arange(scene.size)
     values = pattern_operator(patterns, index, True).forward(scene).astype(float).reshape(1, -1, 1)
