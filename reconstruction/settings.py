@@ -37,6 +37,8 @@ class Settings:
             value = getattr(self, name)
             if value is not None and not bound <= value < math.inf:
                 raise InputError(f"--{name.replace('_', '-')} must be {bound} or more, not {value}")
+        if self.weight is not None and self.weight > 1000:
+            raise InputError(f"--weight {self.weight:g} would leave no image: it is relative, so try 0.01")
         if self.maps is not None and self.maps > 2:
             raise InputError(f"--maps must be 1 or 2, not {self.maps}")
 

@@ -62,7 +62,7 @@ class Choice:
 def choose(scaled: Scaled, settings: Settings, trial: Trial, misfit: float = 0.0) -> Choice:
     """`misfit` is the part of a residual, per measurement, that the scan's noise does not explain."""
     if settings.noise is not None:
-        given = settings.noise / scaled.data_unit
+        given = min(settings.noise / scaled.data_unit, 1e6)  # already far more than the data
         reason = "fitted to within the given noise" if given else "fitted exactly, as asked"
         return Choice(None, reason, given, given * math.sqrt(scaled.fit.data.size))
     known = scaled.problem.noise

@@ -34,7 +34,7 @@ def find_centre(kspace: Array, mask: Array) -> Centre:
     """Grow a rectangle from the zero frequency for as long as every sample in it was measured."""
     middle = [side // 2 for side in mask.shape]
     low, high = list(middle), [m + int(mask[middle[0], middle[1]]) for m in middle]
-    for _ in range(_REACH):
+    for _ in range(_REACH if high != low else 0):
         for axis in (0, 1):
             for edges, move in ((low, -1), (high, 1)):
                 edges[axis] += move
@@ -67,7 +67,7 @@ def _blurred_coils(centre: Centre) -> Array:
 
 def _projections(block: Array, noise: float) -> Array:
     """(coil, coil, place): at each place, a matrix whose eigenvectors of eigenvalue 1 are the maps."""
-    coils, kernel = len(block), [min(_KERNEL, side // 2) for side in block.shape[1:]]
+    coils, kernel = len(block), [min(_KERNEL, max(1, side // 2)) for side in block.shape[1:]]
     windows = np.moveaxis(sliding_window_view(block, kernel, (1, 2)), 0, 2).reshape(
         -1, coils * math.prod(kernel)
     )

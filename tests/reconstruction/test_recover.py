@@ -235,6 +235,7 @@ def test_bad_data_is_named(data, cause):
         ({"weight": -1}, "--weight must be 0 or more"),
         ({"noise": float("nan")}, "--noise must be 0 or more"),
         ({"prior": "tv", "wavelet": "db2"}, "no effect"),
+        ({"weight": 1e13}, "it is relative"),
         ({"maps": 3}, "1 or 2"),
     ],
 )

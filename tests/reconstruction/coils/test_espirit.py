@@ -25,6 +25,7 @@ def test_the_centre_holds_only_measured_samples(height, width, share):
     places = (np.arange(mask.size).reshape(mask.shape) + 1) * mask
     centre = find_centre(places[None], mask)
     assert centre.block.all()
+    assert bool(centre.block.size) == mask[height // 2, width // 2]
     assert (
         not mask[height // 2, width // 2] or centre.block[0][centre.origin] == places[height // 2, width // 2]
     )
