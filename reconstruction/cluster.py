@@ -20,7 +20,8 @@ class Cluster:
 
         # A part carries its measurements on purpose, and errors are reported by whoever catches them.
         dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self.address = address
         try:
             if not address.strip():

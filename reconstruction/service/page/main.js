@@ -25,10 +25,11 @@ async function refreshJob(mine) {
   if (mine !== chosen) return;
   if (!mine.job) showSettings(job.options);
   if (mine.job?.status !== job.status) refreshLists();
+  const changed = view || JSON.stringify(job) !== JSON.stringify(mine.job);
   Object.assign(mine, { job, shown: wanted });
   if (view) mine.pictured = true;
   else if (!job.result && !isActive(job)) mine.pictured = false;
-  showJob(job, mine.pictured);
+  if (changed) showJob(job, mine.pictured);
   if (view) {
     showImages({ ...view, slice: slice ?? view.slice });
     showPlots(view);
