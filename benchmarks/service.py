@@ -19,7 +19,7 @@ from sparsescan import acquire, load_config
 
 JOBS, CLIENTS, FILES = 200, 8, 24
 COMMAND = [sys.executable, "-m", "sparsescan"]
-# Notes the time whenever the right-hand screen shows another picture.
+# Notes the time whenever the count of measurements changes, which it does together with the images.
 WATCH = """() => {
     window.shown = [];
     let last;
@@ -28,7 +28,7 @@ WATCH = """() => {
         const live = document.getElementById("status").dataset.state === "live";
         if (live && now !== last && now.includes("measurements")) shown.push(performance.now() / 1000);
         last = now;
-    }).observe(document.getElementById("image"), { attributes: true });
+    }).observe(document.getElementById("count"), { childList: true });
 }"""
 
 

@@ -6,7 +6,7 @@ import { showPlots } from "./plots.js";
 import { buildSettings, jobForm, showSettings } from "./settings.js";
 import { resetView, showImages } from "./viewer.js";
 
-const JOB_POLL_MS = 40;
+const JOB_POLL_MS = 60;
 const LIST_POLL_MS = 1000;
 
 let chosen = { id: "" }; // replaced on every choice, so that late answers about another job are dropped

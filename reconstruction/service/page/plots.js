@@ -2,7 +2,8 @@
 import { byId, grey, surface } from "./dom.js";
 
 const MARGIN = { left: 44, right: 16, top: 12, bottom: 24 };
-const style = (name) => getComputedStyle(document.body).getPropertyValue(name);
+const styles = {};
+const style = (name) => (styles[name] ??= getComputedStyle(document.body).getPropertyValue(name));
 
 let view = null;
 
@@ -19,7 +20,7 @@ function drawSampling() {
   const scale = Math.min((width - 20) / picture.width, (height - 20) / picture.height);
   const size = [scale * picture.width, scale * picture.height];
   pen.imageSmoothingEnabled = scale < 2;
-  pen.imageSmoothingQuality = "high";
+  pen.imageSmoothingQuality = scale < 0.5 ? "high" : "low";
   pen.drawImage(picture, (width - size[0]) / 2, (height - size[1]) / 2, ...size);
 }
 
