@@ -209,7 +209,7 @@ def iterations(bench: Bench) -> None:
     for case, (transforms, buffer, levels) in setups.items():
         scan = mri_case(case)[0] if case in MRI_PEERS_DB else camera_scan(case, cases.photo("camera"))
         image = np.random.default_rng(0).random(buffer.shape).astype(buffer.dtype)
-        wavelet = partial(Sparsity(Settings(), image, levels).step, image, 1.0, image.copy())
+        wavelet = partial(Sparsity(Settings(), image, levels).step, image, 1.0, 1.0, image.copy())
         solves = [
             partial(reconstruct, scan, Settings(tolerance=0, iterations=n), threads=1) for n in (60, 160)
         ]

@@ -10,7 +10,7 @@ from reconstruction.aliasing import coherent_copies
 from reconstruction.operators.base import Operator
 from reconstruction.operators.patterns import pattern_operator, scaled_pattern_operator
 from reconstruction.part import Outcome, Prediction
-from reconstruction.problem import Noise, Problem
+from reconstruction.problem import Noise, Problem, Style
 from reconstruction.readings import Readings
 from reconstruction.settings import Settings
 from reconstruction.solve import Solution, solve
@@ -32,7 +32,7 @@ class CameraPart:
         notes, warnings = list(readings.notes), list(readings.warnings)
         operator, gain = scaled_pattern_operator(patterns, readings.indices, readings.signed)
         is_hadamard = isinstance(patterns, HadamardPatterns)
-        if is_hadamard and (copies := _copies(operator)):
+        if _may_alias(patterns) and (copies := _copies(operator)):
             warnings.append(
                 f"these patterns alias coherently: they cannot tell {copies + 1} parts of the scene apart, "
                 'and ℓ1 cannot undo that; measure them all, or use the order "cake-cutting"'
@@ -41,6 +41,7 @@ class CameraPart:
             operator,
             readings.values / gain,
             None if readings.noise is None else Noise(readings.noise / gain, "the reference readings"),
+            style=Style() if operator.orthonormal_rows else Style(tolerance=5e-4),  # its steps are shorter
             determined=is_hadamard and len(readings.indices) >= patterns.shape[0] * patterns.shape[1],
             start=start,
         )
@@ -87,6 +88,13 @@ class CameraPart:
             return True
         evidence = response @ values / (np.linalg.norm(response) * np.sqrt(np.mean(values**2)))
         return None if abs(evidence) < 4 else bool(evidence > 0)
+
+
+def _may_alias(patterns: Patterns) -> bool:
+    """Scrambling the pixels, like drawing masks at random, leaves no regularity."""
+    return isinstance(patterns, HadamardPatterns) and bool(
+        (patterns.columns[1:] > patterns.columns[:-1]).all()
+    )
 
 
 def _copies(operator: Operator) -> int:

@@ -20,7 +20,7 @@ class Style:
     levels: tuple[float, ...] = (1.0,)  # the weight of each shift-invariant level
     strength: float = 1.6  # the factor in `weights.Rule`
     step: float = 0.05  # the solver's primal step
-    tolerance: float = 2e-3  # beyond this, a photograph or an MR image gains nothing
+    tolerance: float = 1e-3
     patch_threshold: float = 2.7  # the nonlocal prior's first threshold, in units of `roughness`
 
 

@@ -13,7 +13,7 @@ from reconstruction.priors.sparsity import Sparsity
 from reconstruction.problem import Problem, Scaled, scale
 from reconstruction.result import Report
 from reconstruction.settings import Settings
-from reconstruction.solvers.consistency import Fit
+from reconstruction.solvers.consistency import Fit, Steps
 from reconstruction.solvers.least_squares import least_squares
 from reconstruction.solvers.primal_dual import PrimalDual
 from reconstruction.solvers.stopping import Run, Stop
@@ -75,7 +75,8 @@ def _linear(scaled: Scaled, fit: Fit, settings: Settings, run: Run, complete: bo
 def _solver(scaled: Scaled, settings: Settings) -> PrimalDual:
     problem, (start, step) = scaled.problem, first_image(scaled)
     prior = Sparsity(settings, start, problem.style.levels, problem.stacked)
-    return PrimalDual(prior, problem.pixels, start, step)
+    # Over-relaxation saves a quarter of the iterations, but makes plain ℓ1 circle its exact solution.
+    return PrimalDual(prior, problem.pixels, start, Steps(step, 1.0 if settings.prior == "basis" else 1.6))
 
 
 def _trial(scaled: Scaled, settings: Settings, run: Run, fit: Fit) -> Callable[[float], Array]:
@@ -105,7 +106,7 @@ def _sparse(scaled: Scaled, choice: Choice, settings: Settings, run: Run) -> tup
         )
     if noise is not None and noise.misfit_above is not None and not precise:
         before, bound = len(run.changes), noise.misfit_above / scaled.data_unit
-        misfit = _misfit(scaled, solver, choice.noise or 0, bound, Stop(4e-3, stop.iterations // 2), run)
+        misfit = _misfit(scaled, solver, choice.noise or 0, bound, Stop(6e-3, stop.iterations // 2), run)
         choice = choose(scaled, settings, partial(_trial, scaled, settings, run), misfit)
         stop = replace(stop, iterations=stop.iterations - (len(run.changes) - before))
     fit, factors = choice.applied(scaled.fit), None

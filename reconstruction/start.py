@@ -13,7 +13,7 @@ def first_image(scaled: Scaled) -> tuple[Array, float]:
     if start is not None and start.any():
         start = start / np.abs(start).max()
         start = np.ascontiguousarray(start if fit.back.dtype.kind == "c" else start.real, fit.back.dtype)
-        return start * _best_gain(fit, start)[0], step
+        return start * _best_gain(fit, start)[0], 0.4 * step
     if fit.back.ndim != 2 or fit.back.dtype.kind == "c" or min(fit.back.shape) < 16:
         return fit.back, step
     # Random patterns see only their ratio of any image, so the back-projection is a faint copy under noise.

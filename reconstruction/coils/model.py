@@ -11,7 +11,7 @@ from reconstruction.problem import Noise, Problem, Style
 from reconstruction.settings import Settings
 from reconstruction.solvers.primal_dual import PixelTerm
 
-_STYLE = Style(levels=(1.0, 0.25), strength=0.95, step=0.025, patch_threshold=1.8)
+_STYLE = Style(levels=(1.0, 0.25), strength=0.95, step=0.025, tolerance=2e-3, patch_threshold=1.8)
 _IMAGINARY_WEIGHT = 0.4
 
 

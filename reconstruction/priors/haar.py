@@ -22,25 +22,31 @@ def _coarsen(image: Array, gap: int, lanes: int, coarse: Array) -> None:
 
 
 @kernel
+def _settle(dual: Array, moved: Array, scales: Array, relaxation: np.float32) -> None:
+    for i in range(len(moved)):
+        old = dual[i]
+        change = moved[i] * scales[i] - old
+        dual[i], moved[i] = old + relaxation * change, old + change + change
+
+
+@kernel
 def _sweep(
     image: Array,
     gap: int,
-    lanes: int,
-    step: np.float32,
+    steps: tuple[np.float32, np.float32],
     weights: Array,
     dual: Array,
     coarse: Array,
     out: Array,
 ) -> None:
-    """One level: move `dual` along the image's details, bound it by `weights`, and write its synthesis.
-
-    `coarse` is the synthesis of the coarser levels, with no rows for the last.
-    """
-    height, width = image.shape
+    """One level of `Sparsity.step`. `coarse` is the coarser levels' synthesis; for the last it is empty."""
+    (height, width), (step, relaxation) = image.shape, steps
+    lanes = width // weights.shape[1]
     shift = gap * lanes
     count = width - shift
     plain, diagonal = _QUARTER * step, _QUARTER * step * _ROOT_2
-    squares, none = np.empty(count, np.float32), np.zeros(count, np.float32)
+    rows = np.zeros((5, count), np.float32)
+    p, q, r, scales, none = rows[0], rows[1], rows[2], rows[3], rows[4]
     # What each cell adds to its four corners. Margins of zeros stand for the cells beyond the edges.
     upper = np.zeros((2, width + shift), np.float32)
     lower = np.zeros((gap + 1, 2, width + shift), np.float32)
@@ -48,24 +54,23 @@ def _sweep(
         below, above = lower[y % (gap + 1)], lower[(y + 1) % (gap + 1)]
         if y + gap < height:
             a, b, c, d = image[y], image[y, shift:], image[y + gap], image[y + gap, shift:]
-            p, q, r, bound = dual[0, y], dual[1, y], dual[2, y], weights[y]
+            u, v, w, bound = dual[0, y], dual[1, y], dual[2, y], weights[y]
             for i in range(count):
                 top, bottom = a[i] - b[i], c[i] - d[i]
-                u = p[i] + plain * (top + bottom)
-                v = q[i] + plain * (a[i] + b[i] - c[i] - d[i])
-                w = r[i] + diagonal * (top - bottom)
-                p[i], q[i], r[i], squares[i] = u, v, w, u * u + v * v + w * w
+                p[i], r[i] = u[i] + plain * (top + bottom), w[i] + diagonal * (top - bottom)
+            for i in range(count):
+                q[i] = v[i] + plain * (a[i] + b[i] - c[i] - d[i])
+                scales[i] = p[i] * p[i] + q[i] * q[i] + r[i] * r[i]
             if lanes == 1:
                 for i in range(count):
-                    squares[i] = bound[i] / np.sqrt(max(squares[i], bound[i] * bound[i]) + _TINY)
+                    scales[i] = bound[i] / np.sqrt(max(scales[i], bound[i] * bound[i]) + _TINY)
             else:
                 for i in range(count // 2):
-                    total = max(squares[2 * i] + squares[2 * i + 1], bound[i] * bound[i])
-                    squares[2 * i] = squares[2 * i + 1] = bound[i] / np.sqrt(total + _TINY)
-            for i in range(count):
-                p[i] *= squares[i]
-                q[i] *= squares[i]
-                r[i] *= squares[i]
+                    total = max(scales[2 * i] + scales[2 * i + 1], bound[i] * bound[i])
+                    scales[2 * i] = scales[2 * i + 1] = bound[i] / np.sqrt(total + _TINY)
+            _settle(u, p, scales, relaxation)
+            _settle(v, q, scales, relaxation)
+            _settle(w, r, scales, relaxation)
             mean = coarse[y] if len(coarse) else none
             a, b = upper[0, shift:], upper[1, shift:]
             for i in range(count):
@@ -86,24 +91,24 @@ class HaarSteps:
 
     def __init__(self, shape: tuple[int, ...], levels: int, lanes: int) -> None:
         self._lanes = lanes
-        self._buffers = np.zeros((levels - 1, 2, shape[0], shape[1] * lanes), np.float32)
+        self._buffers = list(np.zeros((2 * levels - 2, shape[0], shape[1] * lanes), np.float32))
 
     def __call__(
-        self, image: Array, step: float, weights: list[Array], duals: list[Array], out: Array
+        self,
+        image: Array,
+        size: float,
+        relaxation: float,
+        weights: list[Array],
+        duals: list[Array],
+        out: Array,
     ) -> None:
-        images = [image.view(np.float32), *self._buffers[:, 0]]
-        outs = [out.view(np.float32), *self._buffers[:, 1], images[0][:0]]
+        images, steps = (
+            [image.view(np.float32), *self._buffers[::2]],
+            (np.float32(size), np.float32(relaxation)),
+        )
+        outs = [out.view(np.float32), *self._buffers[1::2], images[0][:0]]
         for level in range(len(duals) - 1):
             _coarsen(images[level], 1 << level, self._lanes, images[level + 1])
         for level in reversed(range(len(duals))):
-            dual, size = duals[level].view(np.float32), np.float32(step)
-            _sweep(
-                images[level],
-                1 << level,
-                self._lanes,
-                size,
-                weights[level],
-                dual,
-                outs[level + 1],
-                outs[level],
-            )
+            dual = duals[level].view(np.float32)
+            _sweep(images[level], 1 << level, steps, weights[level], dual, outs[level + 1], outs[level])

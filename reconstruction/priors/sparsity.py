@@ -46,17 +46,24 @@ class Sparsity:
             sizes = [group.shape for group in transform.analyse(np.zeros(shape, like.dtype))]
         self._duals = [[np.zeros(size, like.dtype) for size in sizes] for _ in self._weights]
 
-    def step(self, image: Array, size: float, out: Array) -> None:
-        """With K the transform: p ← p + size · K image, shortened to the weights; out ← Kᴴ p."""
+    def step(self, image: Array, size: float, relaxation: float, out: Array) -> None:
+        """With K the transform, let d be the move from the dual p to p + size · K image, cut to the weights.
+
+        Then out ← Kᴴ (p + 2 d) and p ← p + relaxation · d.
+        """
         planes = zip(image.reshape(self._planes), out.reshape(self._planes), strict=True)
         for (plane, result), weights, duals in zip(planes, self._weights, self._duals, strict=True):
             if self._compiled:
-                self._compiled(plane, size, weights, duals, result)
+                self._compiled(plane, size, relaxation, weights, duals, result)
                 continue
+            ahead = []
             for dual, bound, group in zip(duals, weights, self.transform.analyse(plane), strict=True):
-                dual += size * group
-                dual *= bound / np.maximum(_lengths(dual), np.maximum(bound, 1e-30))
-            result[...] = self.transform.synthesise(duals)
+                move = dual + size * group
+                move *= bound / np.maximum(_lengths(move), np.maximum(bound, 1e-30))
+                move -= dual
+                ahead.append(dual + 2 * move)
+                dual += relaxation * move
+            result[...] = self.transform.synthesise(ahead)
 
     def reweight(self, image: Array, softness: float) -> None:
         """Multiply each weight by e / (length + e), so that large coefficients are shrunk less.

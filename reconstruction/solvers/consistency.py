@@ -29,6 +29,8 @@ class Fit:
 
     def distance(self, image: Array) -> float:
         """‖A x − y‖, through the faster normal operator unless rounding would swamp it."""
+        if self.operator.orthonormal_rows:
+            return float(np.linalg.norm(self.operator.normal(image) - self.back))
         if not self.operator._is_dense:
             normal, length = self.operator.normal(image), float(np.vdot(self.data, self.data).real)
             square = length + float(np.vdot(image, normal * (1 / self.operator.norm**2) - 2 * self.back).real)
@@ -37,12 +39,20 @@ class Fit:
         return float(np.linalg.norm(self.residual(image)))
 
 
+@dataclass(frozen=True)
+class Steps:
+    """The primal step, whose inverse the duals share, and how many times its step every variable moves."""
+
+    primal: float
+    relaxation: float
+
+
 class Consistency(Protocol):
     share: float  # of the dual step budget
     violation: float  # how far the constraint is from being met, relative to the data
 
     def pull(self, image: Array, gradient: Array) -> None:
-        """Take a dual step at `image`, and add the dual's pull to `gradient`."""
+        """Take a dual step at `image`, and add the pull of the dual after twice that step to `gradient`."""
 
     def project(self, image: Array) -> None:
         """Take the proximal step, in place."""
@@ -62,10 +72,11 @@ def _approach(image: Array, back: Array, normal: Array, gain: Array) -> None:
 
 @kernel
 def _accumulate(dual: Array, normal: Array, back: Array, gradient: Array, factors: Array) -> None:
-    kept, of_normal, of_back = factors[0], factors[1], factors[2]
+    kept, of_normal, of_back, relaxation = factors[0], factors[1], factors[2], factors[3]
     for i in range(len(dual)):
-        dual[i] = kept * dual[i] + of_normal * normal[i] - of_back * back[i]
-        gradient[i] += dual[i]
+        move = kept * dual[i] + of_normal * normal[i] - of_back * back[i] - dual[i]
+        gradient[i] += dual[i] + move + move
+        dual[i] += relaxation * move
 
 
 class _Projection:
@@ -92,11 +103,11 @@ class _Penalty:
 
     share, violation = 2 / 3, 0.0
 
-    def __init__(self, fit: Fit, dual_step: float, dual: Array) -> None:
+    def __init__(self, fit: Fit, steps: Steps, dual: Array) -> None:
         self._fit, self.dual = fit, dual
-        size = self.share * dual_step
+        size = self.share / steps.primal
         factors = np.array([1, size / fit.operator.norm**2, size]) / (1 + size * fit.weight)
-        self._factors = factors.astype(fit.back.real.dtype)
+        self._factors = np.array([*factors, steps.relaxation], fit.back.real.dtype)
 
     def pull(self, image: Array, gradient: Array) -> None:
         normal = np.ascontiguousarray(self._fit.operator.normal(image), image.dtype)
@@ -113,27 +124,29 @@ class _Constraint:
 
     share = 2 / 3
 
-    def __init__(self, fit: Fit, dual_step: float, dual: Array) -> None:
-        self._fit, self.dual, self._size = fit, dual, self.share * dual_step
+    def __init__(self, fit: Fit, steps: Steps, dual: Array) -> None:
+        self._fit, self.dual, self._size = fit, dual, self.share / steps.primal
+        self._relaxation = steps.relaxation
         self._length, self.violation = float(np.linalg.norm(fit.data)), 0.0
 
     def pull(self, image: Array, gradient: Array) -> None:
         fit, dual = self._fit, self.dual
         residual = fit.residual(image)
         self.violation = max(0, float(np.linalg.norm(residual)) - fit.radius) / self._length
-        dual += self._size * residual
+        new = dual + self._size * residual
         if slack := self._size * fit.radius:
-            dual *= 1 - slack / max(float(np.linalg.norm(dual)), slack)
-        gradient += fit.operator.adjoint(dual) / fit.operator.norm
+            new *= 1 - slack / max(float(np.linalg.norm(new)), slack)
+        gradient += fit.operator.adjoint(2 * new - dual) / fit.operator.norm
+        dual += self._relaxation * (new - dual)
 
     def project(self, image: Array) -> None:
         pass
 
 
-def consistency(fit: Fit, step: float, dual_step: float, previous: Consistency | None) -> Consistency:
+def consistency(fit: Fit, steps: Steps, previous: Consistency | None) -> Consistency:
     """The dual variable carries over from `previous`, which had the same operator."""
     if fit.operator.orthonormal_rows:
-        return _Projection(fit, step)
+        return _Projection(fit, steps.primal)
     if fit.weight:
-        return _Penalty(fit, dual_step, previous.dual if isinstance(previous, _Penalty) else 0 * fit.back)
-    return _Constraint(fit, dual_step, previous.dual if isinstance(previous, _Constraint) else 0 * fit.data)
+        return _Penalty(fit, steps, previous.dual if isinstance(previous, _Penalty) else 0 * fit.back)
+    return _Constraint(fit, steps, previous.dual if isinstance(previous, _Constraint) else 0 * fit.data)

@@ -11,12 +11,9 @@ import numpy as np
 from devices.arrays import Array
 from devices.jit import kernel
 from reconstruction.priors.sparsity import Sparsity
-from reconstruction.solvers.consistency import Consistency, Fit, consistency, floats
+from reconstruction.solvers.consistency import Consistency, Fit, Steps, consistency, floats
 from reconstruction.solvers.stopping import Run, Stop
 
-# The product of the primal step, the dual step and the squared norm. The method converges below 4/3
-# (Banert, Upadhyaya and Giselsson 2023).
-_BUDGET = 1.2
 _PIXEL_SHARE = 0.15
 _UNBOUNDED = 1e30
 _STRETCH = 20
@@ -38,22 +35,25 @@ class PixelTerm:
 
 
 @kernel
-def _descend(image: Array, ahead: Array, dual: Array, gradient: Array, numbers: Array) -> None:
+def _descend(image: Array, dual: Array, gradient: Array, numbers: Array) -> None:
     """Step the pixel term's dual, and turn `gradient` into the image after a step against both."""
-    step, dual_step, low, high, odd_low, odd_high = numbers
+    relaxation, step, dual_step = numbers[0], numbers[1], numbers[2]
+    low, high, odd_low, odd_high = numbers[3], numbers[4], numbers[5], numbers[6]
     for i in range(len(image)):
-        moved = dual[i] + dual_step * ahead[i]
-        dual[i] = min(max(moved, odd_low if i & 1 else low), odd_high if i & 1 else high)
-        gradient[i] = image[i] - step * (gradient[i] + dual[i])
+        new = min(max(dual[i] + dual_step * image[i], odd_low if i & 1 else low), odd_high if i & 1 else high)
+        gradient[i] = image[i] - step * (gradient[i] + new + new - dual[i])
+        dual[i] += relaxation * (new - dual[i])
 
 
 @kernel
-def _extrapolate(new: Array, image: Array, ahead: Array) -> tuple[float, float]:
+def _relax(image: Array, new: Array, numbers: Array) -> tuple[float, float]:
+    """Move `image` through `new`, and return the squared lengths of their difference and of `new`."""
     moved = length = new.dtype.type(0)
+    relaxation = numbers[0]
     for i in range(len(image)):
-        change = new[i] - image[i]
-        ahead[i] = new[i] + change
-        moved += change * change
+        move = new[i] - image[i]
+        image[i] += relaxation * move
+        moved += move * move
         length += new[i] * new[i]
     return moved, length
 
@@ -61,9 +61,10 @@ def _extrapolate(new: Array, image: Array, ahead: Array) -> tuple[float, float]:
 class PrimalDual:
     """Minimises R(x) + fit + pixel term. A second `solve` goes on from the first's image, duals and step."""
 
-    def __init__(self, prior: Sparsity, pixels: PixelTerm, start: Array, step: float) -> None:
-        self.prior, self.step, self._box = prior, step, pixels.dual_box(np.iscomplexobj(start))
-        self._image, self._pixel_dual = start.copy(), np.zeros_like(start)
+    def __init__(self, prior: Sparsity, pixels: PixelTerm, start: Array, steps: Steps) -> None:
+        self._relaxation = steps.relaxation
+        self.prior, self.step, self._box = prior, steps.primal, pixels.dual_box(np.iscomplexobj(start))
+        self._image, self._pixel_dual = start.copy(), np.zeros(start.shape, start.dtype)
         self._data: Consistency | None = None
 
     def solve(self, fit: Fit, stop: Stop, run: Run, *, adapt: bool = True) -> Array:
@@ -72,37 +73,41 @@ class PrimalDual:
         An image that moved in a straight line needs longer steps, and one that circled needs shorter ones.
         The stretches grow, so that the step settles.
         """
-        ahead, work, mark = self._image.copy(), np.empty_like(self._image), self._image.copy()
+        image, new, mark = self._image, self._image.copy(), self._image.copy()
+        flat_image, flat_new, flat_dual = floats(image), floats(new), floats(self._pixel_dual)
         data, prior_step, numbers = self._prepared(fit)
         stretch, left, path = _STRETCH, _STRETCH, 0.0
 
         def advance() -> float:
-            nonlocal work, data, prior_step, numbers, stretch, left, path
-            self.prior.step(ahead, prior_step, work)
-            data.pull(ahead, work)
-            _descend(floats(self._image), floats(ahead), floats(self._pixel_dual), floats(work), numbers)
-            data.project(work)
-            moved, length = _extrapolate(floats(work), floats(self._image), floats(ahead))
-            self._image, work = work, self._image
+            nonlocal data, prior_step, numbers, stretch, left, path
+            self.prior.step(image, prior_step, self._relaxation, new)
+            data.pull(image, new)
+            _descend(flat_image, flat_dual, flat_new, numbers)
+            data.project(new)
+            moved, length = _relax(flat_image, flat_new, numbers)
             # The floor, a thousandth of the peak, lets an image that is all zero converge too.
             change = max(math.sqrt(moved / max(length, 1e-6)), data.violation)
-            left, path = left - 1, path + math.sqrt(moved)
+            left, path = left - 1, path + self._relaxation * math.sqrt(moved)
             if adapt and not left and path:
-                straightness = float(np.linalg.norm(self._image - mark)) / path
+                straightness = float(np.linalg.norm(image - mark)) / path
                 factor = 2 if straightness > 0.85 else 0.5 if straightness < 0.5 else 1
                 self.step = min(max(factor * self.step, _STEPS[0]), _STEPS[1])
                 data, prior_step, numbers = self._prepared(fit)
-                mark[...], stretch, path = self._image, stretch + 5, 0.0
+                mark[...], stretch, path = image, stretch + 5, 0.0
                 left = stretch
             return change
 
         stop.iterate(run, advance)
-        return self._image.copy()
+        return new  # which, unlike the relaxed image, meets a projected constraint
 
     def _prepared(self, fit: Fit) -> tuple[Consistency, float, Array]:
         """Share the dual step among the data, the prior and the pixel term."""
-        dual_step = _BUDGET / self.step
-        data = self._data = consistency(fit, self.step, dual_step, self._data)
+        dual_step = 1 / self.step
+        data = self._data = consistency(fit, Steps(self.step, self._relaxation), self._data)
         pixel_step = dual_step * (1 - data.share) * (_PIXEL_SHARE if any(self._box) else 0)
         prior_step = (dual_step * (1 - data.share) - pixel_step) / self.prior.norm_squared
-        return data, prior_step, np.array([self.step, pixel_step, *self._box], self._image.real.dtype)
+        return (
+            data,
+            prior_step,
+            np.array([self._relaxation, self.step, pixel_step, *self._box], self._image.real.dtype),
+        )

@@ -68,7 +68,7 @@ def test_the_compiled_step_is_the_plain_one(height, width, levels, is_complex):
         prior, out = Sparsity(Settings(), stack[0], weights, stacked=True), np.empty_like(stack[0])
         assert (prior._compiled is not None) == (stack is single)
         for image in stack:
-            prior.step(image, 0.8, out)
+            prior.step(image, 0.8, 1.5, out)
             prior.reweight(images[0], 2.0)
         outs.append(out)
     np.testing.assert_allclose(*outs, atol=3e-6)
