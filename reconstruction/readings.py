@@ -10,7 +10,7 @@ from acquisition.scan.value import CameraScan
 from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.references import References, undo_settling
-from reconstruction.series import spread
+from reconstruction.series import median, spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,16 +118,18 @@ def _corrected(
     whole_scene = sums - 2 * dark
     lamp = _lamp(whole_scene, noise, remarks)
     total = float(np.mean(whole_scene / lamp))
-    values = np.where(role == Role.COMPLEMENT, -1, 1) * (2 * readings - sums) / lamp
+    values = (2 * readings - sums) / lamp
+    values[np.flatnonzero(role == Role.COMPLEMENT)] *= -1
     result = _average(plan.index, values, shown, True, None if noise is None else 2 * noise)
     if result.noise and len(result.values) >= 100:
         # Where diffraction makes the sums depend on the pattern, they scatter more than the values do.
-        ceiling = 1.48 * float(np.median(np.abs(result.values)))
+        ceiling = 1.48 * median(np.abs(result.values))
         result = replace(result, noise=min(result.noise, ceiling or result.noise))
     if isinstance(plan.patterns, MatrixPatterns):
         return Readings(result.indices, (result.values + total) / 2, False, result.noise and result.noise / 2)
-    all_on = np.isin(result.indices, plan.index[references.all_on])
-    if all_on.any() and len(references.dark) and noise:
+    if not (len(references.dark) and noise):
+        return result
+    if (all_on := np.isin(result.indices, plan.index[references.all_on], kind="table")).any():
         scatter = (references.sums(readings) - sums[references.pattern]) / lamp[references.pattern]
         result.values[all_on] = _whole_scene(result.values[all_on].mean(), total, scatter, noise, remarks)
     return result
@@ -141,8 +143,8 @@ def _hidden_offset(signed: Array, mean_pixel: float, remarks: _Remarks) -> float
     """
     if len(signed) < 64:
         return 0.0
-    offset = float(np.median(signed))
-    if abs(offset) <= max(1.48 * float(np.median(np.abs(signed - offset))), 10 * abs(mean_pixel)):
+    offset = median(signed)
+    if abs(offset) <= max(1.48 * median(np.abs(signed - offset)), 10 * abs(mean_pixel)):
         return 0.0
     remarks.notes.append(f"removed a dark offset of {offset:.4g}, inferred without any dark frames")
     return offset

@@ -12,9 +12,8 @@ import numpy as np
 
 from acquisition.sampling.patterns import CameraPlan, HadamardPatterns, MaskPatterns, Role
 from devices.arrays import Array
-from reconstruction.series import spread, trend
+from reconstruction.series import ROUNDING, median, spread, trend
 
-_ROUNDING = 1e-11  # changes below this fraction of the readings are arithmetic, not noise
 _FEW_PAIRS = 5  # up to this many tell less than the reference frames do
 
 
@@ -30,7 +29,9 @@ class References:
 
     @classmethod
     def find(cls, plan: CameraPlan, usable: Array) -> Self:
-        all_on = np.isin(plan.index, _all_on_patterns(plan))
+        is_all_on = np.zeros(len(plan.patterns) + 1, bool)  # the last is for the references' index of -1
+        is_all_on[_all_on_patterns(plan)] = True
+        all_on = is_all_on[plan.index]
         pattern, complement = _pairs(plan)
         whole = usable[pattern] & usable[complement] & ~all_on[pattern]
 
@@ -63,7 +64,7 @@ class References:
         changes = self.changes(readings)
         if not len(changes) or not (len(self.pattern) or len(self.bright)):  # darks alone miss shot noise
             return None
-        if np.abs(changes).max() <= _ROUNDING * np.abs(readings).max():
+        if np.abs(changes).max() <= ROUNDING * np.abs(readings).max():
             return 0.0
         if len(changes) <= 3:
             return None
@@ -78,7 +79,7 @@ class References:
         now = np.arange(len(readings), dtype=float)
         if len(self.pattern):
             # An offset cancels within a pair, so one dark level for the whole frame will do.
-            dark = np.full(len(now), np.median(readings[self.dark]) if len(self.dark) else 0.0)
+            dark = np.full(len(now), median(readings[self.dark]) if len(self.dark) else 0.0)
             sums = trend(self.sums(readings), math.sqrt(2) * (noise or 0), narrowest=9)
             middles = (self.pattern + self.complement) / 2
             apart = np.abs(self.pattern - self.complement) > 1  # such a pair cannot tell its halves' lamps
@@ -110,7 +111,7 @@ def undo_settling(readings: Array, held: Array, references: References) -> tuple
     s is the slope of `References.changes` against the steps in the light. It is left at 0 unless it stands
     four standard errors clear of it.
     """
-    typical = np.median(readings[held])
+    typical = median(readings[held])
     missing = np.flatnonzero(~held[:-1]) + 1
 
     def before(light: Array) -> Array:
@@ -127,7 +128,7 @@ def undo_settling(readings: Array, held: Array, references: References) -> tuple
         middle, swing = references.sums(readings).mean() / 2, (readings[pattern] - readings[complement]) / 2
         idealised[pattern], idealised[complement] = middle + swing, middle - swing
     for frames in (references.dark, references.bright):
-        idealised[frames] = np.median(readings[frames]) if len(frames) else 0
+        idealised[frames] = median(readings[frames]) if len(frames) else 0
     weights, changes = references.changes(before(idealised) - idealised), references.changes(readings)
     if len(changes) < 3 or not weights.any():
         return readings, 0.0
@@ -138,7 +139,7 @@ def undo_settling(readings: Array, held: Array, references: References) -> tuple
         if not 0 < evidence < 0.45 * leverage:
             return readings, 0.0
         previous, settling = settling, float(evidence / leverage)
-        for _ in range(math.ceil(math.log(_ROUNDING) / math.log(settling / (1 - settling)))):
+        for _ in range(math.ceil(math.log(ROUNDING) / math.log(settling / (1 - settling)))):
             light = (readings - settling * before(light)) / (1 - settling)
         if abs(settling - previous) < 1e-6:
             break
@@ -161,10 +162,12 @@ def _all_on_patterns(plan: CameraPlan) -> Array:
 
 def _pairs(plan: CameraPlan) -> tuple[Array, Array]:
     """Match the n-th showing of each pattern with the n-th showing of its complement."""
+    pattern, complement = (np.flatnonzero(plan.role == role) for role in (Role.PATTERN, Role.COMPLEMENT))
+    if np.array_equal(plan.index[pattern], plan.index[complement]):  # the usual case needs no sorting
+        return pattern, complement
     halves, keys = [], []
-    for role in (Role.PATTERN, Role.COMPLEMENT):
-        shown = np.flatnonzero(plan.role == role)
-        shown = shown[np.argsort(plan.index[shown], kind="stable")]
+    for in_order in (pattern, complement):
+        shown = in_order[np.argsort(plan.index[in_order], kind="stable")]
         index = plan.index[shown].astype(np.int64)
         counts = np.bincount(index)
         halves.append(shown)

@@ -6,6 +6,14 @@ import numpy as np
 
 from devices.arrays import Array
 
+ROUNDING = 1e-11  # changes below this fraction of the readings are arithmetic, not noise
+
+
+def median(values: Array) -> float:
+    """As `numpy.median`, which costs a short command 20 ms by importing `numpy.ma`."""
+    ordered = np.partition(values, half := len(values) // 2)
+    return float(ordered[half] if len(values) % 2 else (ordered[:half].max() + ordered[half]) / 2)
+
 
 def spread(deviations: Array) -> float:
     """The standard deviation of zero-mean values, leaving out those beyond about four of it."""
@@ -22,12 +30,15 @@ def trend(values: Array, noise: float, *, narrowest: int = 1) -> Array:
     with the least estimated error (Mallows' Cp) wins, so a steady series is left with almost no noise
     while a fast drift is still followed.
     """
+    if np.ptp(values) <= ROUNDING * abs(values[0]):
+        return values
     values = _without_spikes(values)
+    sums = np.concatenate([[0], np.cumsum(values - values[0])])
     best = np.full(len(values), values.mean())
     least = np.sum((values - best) ** 2) + 2 * noise**2
     half = narrowest // 2
     while 2 * half < len(values):
-        smooth = _local_lines(values, half)
+        smooth = _local_lines(values, sums, half)
         risk = np.sum((values - smooth) ** 2) + 2 * noise**2 * (len(values) / (2 * half + 1) + 1)
         if risk < least:
             best, least = smooth, risk
@@ -41,17 +52,20 @@ def _without_spikes(values: Array) -> Array:
         return values
     a, b, c, d, e = (values[start : len(values) - 4 + start] for start in range(5))
     low, high = np.maximum(np.minimum(a, b), np.minimum(d, e)), np.minimum(np.maximum(a, b), np.maximum(d, e))
-    median = np.pad(np.clip(c, np.minimum(low, high), np.maximum(low, high)), 2, mode="edge")
-    return np.where(np.abs(values - median) > 4 * spread(np.diff(values)), median, values)
+    middle = np.pad(np.clip(c, np.minimum(low, high), np.maximum(low, high)), 2, mode="edge")
+    return np.where(np.abs(values - middle) > 4 * spread(np.diff(values)), middle, values)
 
 
-def _local_lines(values: Array, half: int) -> Array:
-    """A moving average over 2 · half + 1 values, continued at each end by that window's straight line."""
+def _local_lines(values: Array, sums: Array, half: int) -> Array:
+    """A moving average over 2 · half + 1 values, continued at each end by that window's straight line.
+
+    `sums[n]` is the sum of the first n values, each less the very first.
+    """
     if half == 0:
         return values
     width, level = 2 * half + 1, values[0]
-    sums = np.concatenate([[0], np.cumsum(values - level)])
     middle = level + (sums[width:] - sums[:-width]) / width
     steps = np.arange(-half, half + 1.0)
-    first, last = (np.sum(steps * end) / np.sum(steps**2) for end in (values[:width], values[-width:]))
+    squares = half * (half + 1) * width / 3  # of the steps
+    first, last = (np.sum(steps * end) / squares for end in (values[:width], values[-width:]))
     return np.concatenate([middle[0] + first * steps[:half], middle, middle[-1] + last * steps[-half:]])

@@ -13,6 +13,7 @@ from acquisition.scan.value import CameraScan, Record
 from devices.camera.table import SimulatedCameraTable
 from devices.errors import InputError
 from reconstruction.readings import clean
+from reconstruction.series import median
 
 KINDS = ["hadamard", "scrambled-hadamard", "random"]
 
@@ -205,3 +206,9 @@ def test_hopeless_scans_say_why(change, message):
     scan = simulate()
     with pytest.raises(InputError, match=message):
         clean(replace(scan, **change(scan)))
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 100])
+def test_the_median_is_numpys(count):
+    values = np.random.default_rng(count).normal(size=count)
+    assert median(values) == np.median(values)
