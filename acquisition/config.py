@@ -1,5 +1,6 @@
 """The config of an acquisition: which instrument, and what it should measure. See docs/config.md."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -21,6 +22,8 @@ from devices.mri.table import SimulatedMriTable
 from devices.scenes import BUILT_IN
 from devices.serial.table import PairedCameraTable, SerialCameraTable
 from devices.tables import DeviceTable, Table
+
+log = logging.getLogger("sparsescan")
 
 DEVICES: dict[str, type[DeviceTable]] = {
     "simulated-camera": SimulatedCameraTable,
@@ -189,6 +192,10 @@ def _table(kinds: Mapping[str, type[T]], values: Mapping[str, Any], prefix: str,
     if "kind" not in values:  # perhaps it is mistyped
         _check_keys(values, {key: None for table in kinds.values() for key in table.model_fields}, prefix)
     table = kinds[kind := choose(values.get("kind"), kinds, f"{prefix}kind")]
+    if issubclass(table, SamplingTable) and "order" in values and "order" not in table.model_fields:
+        # Trying another kind is the commonest edit, and no order could change what that kind measures.
+        log.warning("sampling.order is ignored: it is for kind hadamard, not %s", kind)
+        del values["order"]
     for key in values:
         if key not in table.model_fields and (others := [k for k in kinds if key in kinds[k].model_fields]):
             raise InputError(f"{prefix}{key} is for kind {' or '.join(others)}, not {kind}: remove it")

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, ValidationInfo
 from devices.arrays import Array, Shape
 from devices.errors import InputError, suggest
 from devices.pictures import grey, missing_file, read_picture
-from devices.tables import config_folder
+from devices.tables import config_path
 
 # Only pictures that are inside scikit-image's wheel: it would download its others.
 BUILT_IN = (
@@ -22,7 +22,7 @@ def _resolve(scene: object, info: ValidationInfo) -> object:
     if isinstance(scene, str) and scene.casefold() in BUILT_IN:
         return scene.casefold()
     if isinstance(scene, str | Path):
-        return str((config_folder(info) / Path(scene).expanduser()).absolute())
+        return str(config_path(scene, info))
     return scene
 
 

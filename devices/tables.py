@@ -1,5 +1,6 @@
 """The base of every table in a config file."""
 
+import os
 from abc import abstractmethod
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal
@@ -10,16 +11,13 @@ from devices.arrays import Shape
 from devices.protocols import Camera, Scanner
 
 
-def config_folder(info: ValidationInfo) -> Path:
-    """The folder of the config file being validated; the working folder for a config made in Python."""
-    return Path((info.context or {}).get("folder", "."))
+def config_path(path: str | Path, info: ValidationInfo) -> Path:
+    """`path` from the folder of the config being validated; for one made in Python, the working folder."""
+    folder = (info.context or {}).get("folder", ".")
+    return Path(folder, os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's raises for "~scene.png")
 
 
-def _resolve(path: Path, info: ValidationInfo) -> Path:
-    return (config_folder(info) / path.expanduser()).absolute()
-
-
-ConfigPath = Annotated[Path, AfterValidator(_resolve)]
+ConfigPath = Annotated[Path, AfterValidator(config_path)]
 
 
 class Table(BaseModel):

@@ -25,9 +25,9 @@ class Emulator(Server):
     """A config's simulated camera behind a real port, for the length of a `with` block.
 
     `config` is anything that `load_config` takes; if its device is a serial camera, or it has none, the
-    default simulated camera is served. `faults` is the chance that a frame meets one, drawn from the
-    config's seed. `baud` slows the line to that speed. `tcp` serves a loopback port, as on Windows, in place
-    of a pseudo-terminal.
+    default simulated camera is served, with the config's `scene` and `ideal`. `faults` is the chance that a
+    frame meets one, drawn from the config's seed. `baud` slows the line to that speed. `tcp` serves a
+    loopback port, as on Windows, in place of a pseudo-terminal.
     """
 
     def __init__(
@@ -47,7 +47,8 @@ class Emulator(Server):
 def _bench(config: Config) -> Bench:
     table, plan = config.device, config.plan()
     if table is None or isinstance(table, SerialCameraTable):
-        table = SimulatedCameraTable.model_validate({})
+        shown = table.model_dump(include={"scene", "ideal"}, exclude_none=True) if table else {}
+        table = SimulatedCameraTable.model_validate(shown)
     if not isinstance(table, SimulatedCameraTable) or not isinstance(plan, CameraPlan):
         raise InputError(
             'the emulator is a single-pixel camera: give a config whose device.kind is "simulated-camera" '

@@ -17,7 +17,7 @@ from acquisition.scan.limits import MAX_SLICES, check_patterns, check_shape
 from devices.arrays import Array
 from devices.errors import InputError, suggest
 from devices.randomness import words
-from devices.tables import ConfigPath, Table, config_folder
+from devices.tables import ConfigPath, Table, config_path
 
 _Side = Annotated[int, Field(ge=1)]
 
@@ -113,7 +113,7 @@ class MasksTable(CameraSampling):
         named = isinstance(table, dict) and isinstance(table.get("file"), str | Path)
         if not named or {"shape", "ratio"} <= table.keys():
             return table
-        masks = read_masks(config_folder(info) / Path(table["file"]).expanduser())
+        masks = read_masks(config_path(table["file"], info))
         return {"shape": masks.shape, "ratio": len(masks) / (masks.shape[0] * masks.shape[1])} | table
 
     def patterns(self, seed: int) -> BinaryPatterns:

@@ -1,14 +1,14 @@
 """The `[device]` tables of instruments on a serial line."""
 
 import re
-from pathlib import Path
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, JsonValue, ValidationInfo, field_validator
 
 from devices.arrays import Shape
 from devices.protocols import Camera
-from devices.tables import ConfigPath, DeviceTable, config_folder
+from devices.scenes import SceneName
+from devices.tables import ConfigPath, DeviceTable, config_path
 
 _Positive = Annotated[float, Field(gt=0)]
 _Settle = Annotated[float, Field(ge=0, le=60)]
@@ -43,6 +43,10 @@ class SerialCameraTable(_PortTable):
     """Trigger mode: how the board finds the DMD's first pattern."""
     settle_s: _Settle = 0.001
     """The wait between a pattern's appearance and the detector's first sample."""
+    scene: SceneName | None = None
+    """What the emulator shows when it is given this config. The driver does not use it."""
+    ideal: bool | None = None
+    """Whether the emulator's camera is free of noise and flaws. The driver does not use it."""
 
     def build(self, shape: Shape, seed: int) -> Camera:
         from devices.serial.camera import SerialCamera
@@ -87,7 +91,7 @@ class PairedCameraTable(_PortTable):
         """Only the spelling is checked: validating a config must never run the user's code."""
         source, _, name = value.rpartition(":")
         if name.isidentifier() and source.endswith(".py"):
-            return f"{(config_folder(info) / Path(source).expanduser()).absolute()}:{name}"
+            return f"{config_path(source, info)}:{name}"
         if name.isidentifier() and all(part.isidentifier() for part in source.split(".")):
             return value
         raise ValueError('write it as "file.py:Class" or "package.module:Class"')

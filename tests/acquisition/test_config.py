@@ -135,7 +135,18 @@ def test_overriding_leaves_the_original_alone():
 def test_another_kind_drops_only_the_keys_of_the_old_kind(written):
     config = load_config(written(), ["device.port=COM3", "device.kind=serial-camera", "sampling.kind=random"])
     assert (config.device.port, config.sampling.shape) == ("COM3", (60, 100))
-    assert "is for kind" in refusal(written(), ["sampling.kind=random", "sampling.order=natural"])
+    assert "is for kind" in refusal(written(), ["sampling.kind=random", "sampling.calibration=8"])
+
+
+def test_an_order_left_behind_by_another_kind_is_ignored_aloud(written, caplog):
+    edited = load_config(written(TEXT.replace('"hadamard"', '"scrambled-hadamard"')))
+    assert caplog.messages == ["sampling.order is ignored: it is for kind hadamard, not scrambled-hadamard"]
+    assert edited == load_config(written(), ["sampling.kind=scrambled-hadamard"])
+
+
+def test_a_tilde_that_names_no_user_is_part_of_the_name(written):
+    path = written(TEXT.replace("Bild für µ", "~draft"))
+    assert load_config(path).files() == {"device.scene": path.with_name("~draft.npy")}
 
 
 def test_an_overriding_path_is_first_looked_for_in_the_working_folder(written, tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from acquisition.session import acquire
@@ -32,3 +33,11 @@ def test_a_bench_config_is_emulated_with_its_own_keys_and_never_its_own_port(tmp
     with Emulator({"device": device, "sampling": {"kind": "hadamard", "shape": [8, 8]}}) as emulator:
         assert Path(emulator.config.device.port).is_char_device()
         assert acquire(emulator.config).record.identity["mode"] == "trigger"
+
+
+def test_one_config_serves_the_emulator_and_the_driver():
+    shown, sampling = {"scene": "coins", "ideal": True}, {"kind": "hadamard", "shape": [6, 10]}
+    device = {"kind": "serial-camera", "port": "COM3"} | shown
+    simulated = acquire({"device": {"kind": "simulated-camera"} | shown, "sampling": sampling})
+    with Emulator({"device": device, "sampling": sampling}) as emulator:
+        assert np.array_equal(acquire(emulator.config).readings, simulated.readings)
