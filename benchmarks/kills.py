@@ -15,35 +15,40 @@ import tempfile
 import time
 import zlib
 from collections import Counter
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from acquisition.config import load_config
+from acquisition.config import Config, load_config
 from acquisition.scan.read import read_scan
-from acquisition.session import acquire
+from acquisition.session import Block, acquire
+from devices.arrays import Array
 from sparsescan.testing import Emulator
 
 CAMERA = load_config("camera", {"sampling.shape": [32, 32], "device.mirrors": [64, 64], "block": 5})
 MRI = load_config("mri", {"sampling.shape": [32, 32], "sampling.calibration": 4, "frames": 8, "block": 2})
 FORK = multiprocessing.get_context("fork")  # a new process then starts measuring at once
+Report = tuple[int, int, int, int]  # a block's first row, length and CRC-32, and the measurements so far
 
 
-def emulate(ports):
+def emulate(ports: Connection) -> None:
     with Emulator(CAMERA) as emulator:
         ports.send(emulator.port)
         signal.pause()
 
 
-def record(config, path, reports):
-    def report(block):
+def record(config: Config, path: Path, reports: Connection) -> None:
+    def report(block: Block) -> None:
         reports.send((block.first, len(block.values), zlib.crc32(block.values.tobytes()), block.measured))
 
     acquire(config, path, resume=True, on_block=report)
 
 
-def run(config, path, kill_after_s=None, *, from_first_block=False):
+def run(
+    config: Config, path: Path, kill_after_s: float | None = None, *, from_first_block: bool = False
+) -> tuple[list[Report], bool, float]:
     """The blocks that were reported, whether the process was killed, and how long it worked."""
     reader, writer = FORK.Pipe(duplex=False)
     process = FORK.Process(target=record, args=(config, path, writer))
@@ -64,12 +69,12 @@ def run(config, path, kill_after_s=None, *, from_first_block=False):
         return reported, process.exitcode != 0, took_s
 
 
-def rows_of(path):
+def rows_of(path: Path) -> Array:
     with h5py.File(path, "r") as file:
-        return file["readings"][: file["progress"]["rows"].max()]
+        return np.asarray(file["readings"][: file["progress"]["rows"].max()])
 
 
-def count_lost(path, reported):
+def count_lost(path: Path, reported: list[Report]) -> int:
     """The reported blocks that plain h5py does not find, plus 1 if sparsescan sees less, or damage."""
     if not path.exists():
         return len(reported)
@@ -78,8 +83,10 @@ def count_lost(path, reported):
     return lost + bool(stored.warnings or (reported and stored.measured < reported[-1][-1]))
 
 
-def torture(config, folder, kills, chance, *, repeatable):
-    whole, tally = folder / "whole.h5", Counter()
+def torture(
+    config: Config, folder: Path, kills: int, chance: random.Random, *, repeatable: bool
+) -> Counter[str]:
+    whole, tally = folder / "whole.h5", Counter[str]()
     duration_s = run(config, whole)[2]
     while tally["kills"] < kills:
         path, reported, killed = folder / f"{tally['scans finished']}.h5", [], True
@@ -97,13 +104,13 @@ def torture(config, folder, kills, chance, *, repeatable):
     return tally
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--folder", help="where to write, to try another file system")
     options = parser.parse_args()
-    chance, total = random.Random(options.seed), Counter()
+    chance, total = random.Random(options.seed), Counter[str]()
     logging.disable()
     for config in (CAMERA, MRI):
         acquire(config, on_block=lambda block: True)  # load the compiled kernels once

@@ -26,14 +26,17 @@ CASES = [  # mode, sampling, side, ratio, faults: each about 6 s of line time at
 ]
 
 
-def measure(folder, baud, mode, kind, side, ratio, faults):
+def measure(
+    folder: Path, baud: int, mode: str, kind: str, side: int, ratio: float, faults: float
+) -> tuple[float, float, int]:
     """Exposures a second, the fraction of the line rate, and the retries."""
     config = folder / "camera.toml"
     config.write_text(f'[sampling]\nkind = "{kind}"\nshape = [{side}, {side}]\nratio = {ratio}\n')
-    command = [sys.executable, "-c", "from sparsescan.cli import main; main()", "emulate", config]
+    command = [sys.executable, "-m", "sparsescan", "emulate", str(config)]
     command += ["--baud", str(baud), "--faults", str(faults)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as emulator:
         try:
+            assert emulator.stdout
             port = emulator.stdout.readline().strip()
             device = {"kind": "serial-camera", "port": port, "baud": baud, "mode": mode}
             loaded, acquire = sparsescan.load_config(config, {"device": device}), sparsescan.acquire
@@ -42,12 +45,13 @@ def measure(folder, baud, mode, kind, side, ratio, faults):
             took_s = time.perf_counter() - began
         finally:
             emulator.terminate()
+    assert isinstance(scan, sparsescan.CameraScan)
     rate = scan.readings.size / took_s
     useful_bytes = side * side // 8 if mode == "pattern" else TIMED.itemsize
     return rate, rate * useful_bytes / (baud / 10), scan.record.counters["retries"]
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--baud", type=int, default=115200)
     baud, missed = parser.parse_args().baud, False

@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import sparsescan
+from acquisition.scan.value import Scan
 
 TARGET_HZ = 22_000
 CASES = {
@@ -21,7 +22,7 @@ CASES = {
 }
 
 
-def run(device, kind, side, path):
+def run(device: str, kind: str, side: int, path: Path) -> tuple[Scan, float]:
     """The scan, and the seconds that it took."""
     config = {"device": {"kind": device}, "sampling": {"kind": kind, "shape": [side, side], "ratio": 0.25}}
     began = time.perf_counter()
@@ -29,7 +30,7 @@ def run(device, kind, side, path):
     return scan, time.perf_counter() - began
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=5)
     repeats, missed = parser.parse_args().repeats, False

@@ -22,7 +22,7 @@ SCANS = {
 }
 
 
-def acquire(arguments, frames, path):
+def acquire(arguments: list[str], frames: int, path: Path) -> tuple[float, float, float]:
     """Seconds, processor seconds, and peak memory in MB."""
     command = [sys.executable, "-m", "sparsescan", "acquire", *arguments, "--set", f"frames={frames}"]
     began = time.perf_counter()
@@ -34,7 +34,7 @@ def acquire(arguments, frames, path):
     return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, peak_mb
 
 
-def long_scans(path):
+def long_scans(path: Path) -> None:
     for name, (arguments, frames) in SCANS.items():
         acquire(arguments, 1, path)  # fills the cache of compiled kernels
         for length in (1, 10, 20):
@@ -43,7 +43,7 @@ def long_scans(path):
             print(f"{name}, {length:2}× as long: {seconds:5.1f} s ({cpu_s:.1f} s of processor), {sizes}")
 
 
-def writer_alone(path):
+def writer_alone(path: Path) -> None:
     # Imported only now: a child's peak memory starts from its parent's.
     import numpy as np
 
@@ -51,7 +51,7 @@ def writer_alone(path):
     from acquisition.scan.layout import Header
     from acquisition.scan.store import FileStore
 
-    def rows_a_second(header, step):
+    def rows_a_second(header: Header, step: int) -> float:
         rows = np.random.default_rng(0).integers(0, 60, step * header.dtype.itemsize, "u1").view(header.dtype)
         rates = []
         for _ in range(3):
@@ -75,7 +75,7 @@ def writer_alone(path):
         print(f"writer, 32-coil k-space, {step} readouts a step: {megabytes:.0f} MB/s")
 
 
-def bare_disk(path, step_bytes=16 << 20, steps=32):
+def bare_disk(path: Path, step_bytes: int = 16 << 20, steps: int = 32) -> None:
     data = os.urandom(step_bytes)
     path.unlink()
     with path.open("wb", buffering=0) as file:
