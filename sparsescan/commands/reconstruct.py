@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from reconstruction.task import Task
 
 _APPEAR_S = 30  # how long --follow waits for an acquisition that was started at the same moment
+_LOCK_S = 3  # a new scan appears a moment before its acquisition locks it
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -159,6 +160,7 @@ def _connect(scheduler: str | None, stack: ExitStack) -> "Cluster | None":
 
 
 def _await_file(path: Path) -> None:
+    from acquisition.scan.lock import is_being_written
     from sparsescan.reporting import remark
 
     if not path.exists():
@@ -166,3 +168,5 @@ def _await_file(path: Path) -> None:
     deadline = time.monotonic() + _APPEAR_S
     while not path.exists() and time.monotonic() < deadline:
         time.sleep(0.05)
+    while path.exists() and abs(time.time() - path.stat().st_mtime) < _LOCK_S and not is_being_written(path):
+        time.sleep(0.02)

@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from dataclasses import asdict
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 from acquisition.config import load_config
+from acquisition.scan import lock
 from acquisition.scan.read import read_scan
 from acquisition.session import acquire
 from reconstruction import follow
@@ -94,7 +96,9 @@ def test_follow_waits_for_a_scan_and_updates_the_image_as_it_grows(tmp_path):
 
         def read_its_line(block):
             if block.measured < block.planned:
-                lines.append(json.loads(process.stdout.readline()))
+                # A block is stored in steps, and a preview may fall between them.
+                while not lines or lines[-1]["measured"] < block.measured:
+                    lines.append(json.loads(process.stdout.readline() or pytest.fail(process.stderr.read())))
                 assert (lines[-1]["measured"], lines[-1]["final"]) == (block.measured, False)
                 assert np.load(output).shape == (32, 32)
 
@@ -104,6 +108,16 @@ def test_follow_waits_for_a_scan_and_updates_the_image_as_it_grows(tmp_path):
     assert (process.returncode, last["final"], last["complete"]) == (0, True, True)
     assert lines[0]["psnr_db"] + 1 < lines[-1]["psnr_db"]
     np.testing.assert_allclose(np.load(output), reconstruct(scan).image, atol=1e-4)
+
+
+def test_follow_is_not_fooled_by_a_new_scan_that_is_not_locked_yet(cli, scan, tmp_path, monkeypatch):
+    shutil.copy(scan, path := tmp_path / "new.h5")
+    states = iter([False, False, True, True])
+    for module in (lock, follow):
+        monkeypatch.setattr(module, "is_being_written", lambda asked: asked == path and next(states, False))
+    monkeypatch.setattr("sparsescan.commands.reconstruct._LOCK_S", 600)
+    lines = cli("reconstruct", path, "-o", tmp_path / "a.npy", "--follow", "--json").out.splitlines()
+    assert [json.loads(line)["final"] for line in lines] == [False, True]
 
 
 def test_each_preview_starts_from_the_one_before(tmp_path):
