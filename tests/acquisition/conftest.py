@@ -7,8 +7,9 @@ from acquisition.scan.value import CameraScan
 
 @pytest.fixture
 def small_camera():
-    """128 patterns in 260 exposures, on a realistic instrument."""
-    return load_config("camera", {"sampling.shape": [16, 16], "sampling.ratio": 0.5, "block": 20})
+    """128 patterns in 260 exposures, on a realistic instrument whose small DMD is quick to build."""
+    changes = {"sampling.shape": [16, 16], "sampling.ratio": 0.5, "device.mirrors": [128, 128], "block": 20}
+    return load_config("camera", changes)
 
 
 @pytest.fixture

@@ -75,7 +75,8 @@ def test_no_flipped_bit_is_misread(small, converted, path, assert_same_scan):
     for bit in np.random.default_rng(0).integers(8 * len(data), size=40):
         changed = bytearray(data)
         changed[bit // 8] ^= 1 << bit % 8
-        path.write_bytes(changed)
+        with path.open("r+b") as file:  # ext4 waits for the disk when a file is emptied and written again
+            file.write(changed)
         try:
             scan = read_scan(path)
         except InputError:

@@ -46,6 +46,6 @@ def bench():
     """A config with a realistic simulated camera: noisy, drifting and with a memory of the last pattern."""
     return {
         "seed": 3,
-        "device": {"kind": "simulated-camera", "scene": "camera", "settling": 0.05},
+        "device": {"kind": "simulated-camera", "scene": "camera", "settling": 0.05, "mirrors": [128, 128]},
         "sampling": {"kind": "hadamard", "shape": [16, 16], "ratio": 0.5},
     }

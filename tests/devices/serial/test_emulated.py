@@ -46,6 +46,7 @@ def test_a_clean_line_changes_nothing(bench, mode, tcp):
 @pytest.mark.parametrize(("shape", "ratio"), [([1, 3], 1), ([5, 7], 1), ([768, 1024], 3e-6)])
 def test_bitmaps_of_part_of_a_byte_and_of_more_than_the_buffer(bench, shape, ratio):
     bench["sampling"] = {"kind": "random", "shape": shape, "ratio": ratio}
+    bench["device"]["mirrors"] = shape
     with Emulator(bench, faults=0.2) as served:
         assert_same(acquire(served.config), acquire(bench))
 
