@@ -19,6 +19,8 @@ from devices.arrays import Array
 from devices.errors import InputError, require
 
 IMAGE_MARK = "sparsescan-image"  # the `format` attribute of an image that `reconstruct` wrote
+_FASTMRI_DATASETS = {"ismrmrd_header", "reconstruction_rss", "reconstruction_esc"}
+_FASTMRI_ATTRIBUTES = {"acquisition", "patient_id", "num_low_frequency"}
 _PARTS = (("real", "imag"), ("r", "i"), ("re", "im"))
 
 
@@ -42,8 +44,8 @@ def read(path: Path, options: ReadOptions) -> Container | Scan:
                 f"{path} is a finished image, not a recording: give the raw data it was made from"
             )
         variables = {} if raw_data else _variables(path, datasets, matlab)
-        marks = {"ismrmrd_header", "reconstruction_rss", "reconstruction_esc"} & set(datasets)
-        is_fastmri = "kspace" in variables and bool(marks or {"acquisition", "patient_id"} <= set(file.attrs))
+        marks = _FASTMRI_DATASETS & set(datasets) | _FASTMRI_ATTRIBUTES & set(file.attrs)
+        is_fastmri = "kspace" in variables and bool(marks)
         header = (
             text_of(datasets["ismrmrd_header"], path) if is_fastmri and "ismrmrd_header" in marks else None
         )

@@ -102,6 +102,10 @@ def guess_axes(container: Container, variable: Variable, remarks: Remarks) -> tu
         before, after = ([], ["complex"]) if sizes[-1] == 2 else (["complex"], [])
         sizes.pop(-1 if after else 0)
     matlab = container.format == "matlab"
+    as_fastmri = container.format == "hdf5" and variable is container.variables.get("kspace")
+    if as_fastmri and variable.dtype.kind == "c" and len(shape) == 4 and max(shape[:2]) < min(shape[2:]):
+        remarks.notes.append(f"read {spell(shape)} k-space as fastMRI's, --axes slice,coil,y,x")
+        return ("slice", "coil", "y", "x")
     if len(sizes) == 2:
         names = ["y", "x"]
     elif len(sizes) == 3 and (matlab or len(shape) < 4 or shape[0] == 1 or shape[1] != 1):

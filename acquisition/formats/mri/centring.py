@@ -11,18 +11,24 @@ _PATCH = 64  # samples around the centre that are enough to see where the object
 
 @dataclass(frozen=True)
 class Centring:
-    """For each k-space axis: how far to roll it, and whether to move the image by half its field of view."""
+    """For each k-space axis: how far to roll it, and whether to move the image by half its field of view.
+
+    `pads` are the zeros to put before and after an axis that was stored without its unmeasured part.
+    """
 
     rolls: tuple[int, ...]
     swaps: tuple[bool, ...]
     notes: tuple[str, ...] = ()
+    pads: tuple[tuple[int, int], ...] = ((0, 0), (0, 0))
 
-    def roll(self, array: Array) -> Array:
-        """Roll the last axes of k-space or of its mask."""
+    def move(self, array: Array) -> Array:
+        """Pad and roll the last axes of k-space or of its mask."""
+        if np.any(self.pads):
+            array = np.pad(array, ((0, 0),) * (array.ndim - len(self.pads)) + self.pads)
         return np.roll(array, self.rolls, range(-len(self.rolls), 0)) if any(self.rolls) else array
 
     def apply(self, kspace: Array) -> Array:
-        kspace = self.roll(kspace)
+        kspace = self.move(kspace)
         for axis, swap in enumerate(self.swaps, -len(self.swaps)):
             if swap:
                 ramp = half_shift(kspace.shape[axis])
@@ -77,16 +83,20 @@ def find_centring(kspace: Array, centred: bool | None) -> Centring:
     if not looks_like_kspace(kspace):
         return Centring((0, 0), (False, False))
     energy = energy_of(kspace)
-    rolls, corners, peaks = [], [], []
+    rolls, corners, peaks, pads, partial = [], [], [], [], []
     for axis, n in enumerate(shape):
-        peak = int(energy.sum(1 - axis).argmax())
-        slack = max(2, n // 16)
-        corners.append(min(peak, n - peak) <= min(slack, n // 8))
-        rolls.append(n // 2 if corners[-1] else n // 2 - peak if abs(peak - n // 2) > 2 * slack else 0)
-        if rolls[-1]:
-            peaks.append(f"index {peak} of {n} along {names[axis]}")
+        profile = energy.sum(1 - axis)
+        peak, slack = int(profile.argmax()), max(2, n // 16)
+        cut = abs(peak - n // 2) > slack and _is_cut_short(np.moveaxis(kspace, axis + 1, 0), profile)
+        pads.append((max(0, n - 2 * peak), max(0, 2 * peak - n)) if cut else (0, 0))
+        corners.append(not cut and min(peak, n - peak) <= min(slack, n // 8))
+        astray = not cut and abs(peak - n // 2) > 2 * slack
+        rolls.append(n // 2 if corners[-1] else n // 2 - peak if astray else 0)
+        where = f"index {peak} of {n} along {names[axis]}"
+        peaks += [where] * bool(rolls[-1])
+        partial += [f"{where}: padded it to {n + sum(pads[-1])}"] * cut
     notes = [f"k-space was not centred (it peaks at {' and '.join(peaks)})"] if peaks else []
-    middle, edge = _brightness(Centring(tuple(rolls), (False, False)).roll(kspace))
+    middle, edge = _brightness(Centring(tuple(rolls), (False, False), (), tuple(pads)).move(kspace))
     # A plain FFT has its origin in the corner of both domains; centred k-space needs far more evidence.
     swaps = [bool(m < 2 * e if c else 10 * m < e) for c, m, e in zip(corners, middle, edge, strict=True)]
     notes += [
@@ -95,7 +105,34 @@ def find_centring(kspace: Array, centred: bool | None) -> Centring:
         if swap and not corner
     ]
     advice = "shifted it; --centred takes it as it is, --uncentred as a plain FFT"
-    return Centring(tuple(rolls), tuple(swaps), (f"{', and '.join(notes)}: {advice}",) if notes else ())
+    notes = [f"{', and '.join(notes)}: {advice}"] if notes else []
+    notes += [f"k-space is partial, and peaks at {text}; --centred takes it as it is" for text in partial]
+    return Centring(tuple(rolls), tuple(swaps), tuple(notes), tuple(pads))
+
+
+def _is_cut_short(lines: Array, profile: Array) -> bool:
+    """Whether off-centre (line, coil, sample) k-space is half Fourier or an asymmetric echo, not just rolled.
+
+    If it is rolled, its last lines are about as strong as their mirror images beyond the peak, and the very
+    last is as like the first as neighbours are. `profile` is each line's energy.
+    """
+    n = len(profile)
+    lines, profile = (lines, profile) if profile.argmax() < n // 2 else (lines[::-1], profile[::-1])
+    peak = int(profile.argmax())
+    width = max(2, (n // 2 - peak) // 2)
+    mirror, last = (part[part > 0] for part in (profile[2 * peak + 1 :][:width], profile[-width:]))
+    if peak < 3 or not len(mirror) or not len(last):
+        return False
+    seam = lines[np.arange(-1, 5)].astype(complex)
+    norms = np.linalg.norm(seam, axis=2)
+    overlaps = np.abs((seam[1:] * seam[:-1].conj()).sum(2)).sum(1)
+    likeness = overlaps / np.maximum((norms[1:] * norms[:-1]).sum(1), 1e-300)
+    usual = np.median(likeness[1:])
+    # One coil's lines are alike or unlike by chance too often for the seam to tell.
+    broken = lines.shape[1] > 1 and norms.any(1).all() and usual > max(0.3, 2 * likeness[0])
+    # Beside the peak, as in a plain FFT's k-space, energy falls steeply anyway.
+    needed = 4 if peak <= n // 8 else 1 if broken else 2.4
+    return bool(np.median(mirror) > needed * np.median(last))
 
 
 def _brightness(kspace: Array) -> tuple[list[float], list[float]]:

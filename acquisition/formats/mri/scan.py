@@ -15,6 +15,7 @@ from acquisition.formats.mri.trajectory import trajectory_scan
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks
 from acquisition.formats.variables import kspace_in, trajectory_in
+from acquisition.scan import limits
 from acquisition.scan.value import GridSlice, MriScan
 from devices.arrays import Array
 from devices.errors import InputError
@@ -108,11 +109,6 @@ def _cartesian_scan(container: Container, data: Labelled, options: ReadOptions, 
             f"{spell(data.variable.shape)} k-space has no axes y and x: name them with --axes, or give the "
             "samples' positions with --trajectory"
         )
-    kept = options.shape or shape
-    if kept[0] > shape[0] or kept[1] > shape[1]:
-        raise InputError(
-            f"--shape {spell(kept)} is larger than the image of {spell(shape)}: it can only crop"
-        )
     planes = array_planes(data, given_mask(container, data, options, remarks))
     seen = survey(planes, container.path)
     if options.centred is None and min(shape) >= 16 and not looks_like_kspace(seen.brightest.kspace):
@@ -125,7 +121,16 @@ def _cartesian_scan(container: Container, data: Labelled, options: ReadOptions, 
             "the data lacks the central peak of Cartesian k-space: it may be an image, have other --axes, "
             "or need a --trajectory"
         ] * (min(shape) >= 32)
-    return cartesian_scan(_centred(planes, seen, options.centred, remarks), seen, (planes.size[0], *kept))
+    planes = _centred(planes, seen, options.centred, remarks)
+    depth, height, width = planes.size
+    limits.check_shape((height, width), container.path)
+    kept = options.shape or (height, width)
+    if kept[0] > height or kept[1] > width:
+        raise InputError(
+            f"--shape {spell(kept)} is larger than the image of {height}×{width}: it can only crop"
+        )
+    whole = seen.whole & np.equal(planes.size, (depth, *shape))
+    return cartesian_scan(planes, replace(seen, whole=whole), (depth, *kept))
 
 
 def _centred(planes: Planes, seen: Survey, centred: bool | None, remarks: Remarks) -> Planes:
@@ -141,6 +146,7 @@ def _centred(planes: Planes, seen: Survey, centred: bool | None, remarks: Remark
 
     def load(number: int, z: int) -> GridSlice:
         plane = planes.load(number, (z - roll) % depth)
-        return GridSlice(centring.apply(plane.kspace) * ramp[z], centring.roll(plane.mask))
+        return GridSlice(centring.apply(plane.kspace) * ramp[z], centring.move(plane.mask))
 
-    return replace(planes, load=load)
+    height, width = (n + sum(pad) for n, pad in zip(planes.size[1:], centring.pads, strict=True))
+    return replace(planes, load=load, size=(depth, height, width))

@@ -234,3 +234,25 @@ def test_spokes_are_not_taken_for_a_grid(tmp_path):
     close(read(path, trajectory="uniform").slices[0].positions, 32 * radial(20))
     y, x = read(path, trajectory="golden").slices[0].positions[1, -1]
     assert np.degrees(np.arctan2(y, x)) == pytest.approx(111.246, abs=1e-3)
+
+
+@pytest.mark.parametrize("axis", [1, 2])
+@pytest.mark.parametrize("kept", [slice(24, None), slice(None, 40), slice(28, None)])
+def test_half_fourier_stored_short_is_padded_not_rolled(tmp_path, axis, kept):
+    whole = kspace(3, (64, 64))
+    index, mask = (slice(None),) * axis + (kept,), np.zeros((1, 64, 64), bool)
+    mask[index] = True
+    scan = read(npy(tmp_path / "short", whole[index]))
+    close(scan.slices[0].kspace, whole * mask)
+    assert (scan.slices[0].mask == mask[0]).all()
+    assert "padded it to 64" in scan.record.notes[0]
+    assert read(tmp_path / "short", centred=True).shape == whole[index].shape[1:]
+    close(read(npy(tmp_path / "rolled", np.roll(whole, 20, axis))).slices[0].kspace, whole)
+
+
+def test_fastmri_without_its_header_keeps_its_slices(tmp_path):
+    hdf5(tmp_path / "multi", kspace=np.stack([K, 2 * K]))
+    close(magnitude(read(tmp_path / "multi")), np.stack([RSS, 2 * RSS]))
+    with h5py.File(tmp_path / "single", "w") as file:
+        file["kspace"], file.attrs["acquisition"] = K, "CORPD_FBK"
+    close(magnitude(read(tmp_path / "single")), np.abs(ifft(K)))
