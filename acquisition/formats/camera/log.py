@@ -17,6 +17,7 @@ LOG_AXES = ("frame", "pattern", "pair", "channel", "average")
 _NO_READING = re.compile(
     r"(pattern|mask|row|frame|sample)?[ _]?(index|idx|id|no\.?|nr\.?|number|#)|pattern|mask|i|n"
 )
+_COMPLEMENT = re.compile(r"(?<![a-z])(off|neg(ative)?|minus|comp(l|lement)?|inv(erse|erted)?)(?![a-z])")
 
 
 def read_log(
@@ -160,7 +161,9 @@ def _reading_columns(values: Array, columns: tuple[tuple[int, str], ...], remark
         first, second, third = values[:, kept].T
         if np.allclose(first - second, third, 0, 1e-4 * np.abs(first).max()):
             kept.pop()  # a pair and its difference
-    if len(kept) < values.shape[1]:
+    swapped = [bool(_COMPLEMENT.search(names[place].casefold())) for place in kept] == [True, False]
+    kept = kept[::-1] if swapped else kept
+    if swapped or len(kept) < values.shape[1]:
         listed = ", ".join(names[place] for place in kept) if len(kept) <= 8 else f"{names[kept[0]]} and on"
         remarks.notes.append(f"took the readings from column {listed}; --columns chooses others")
     return values[:, kept]

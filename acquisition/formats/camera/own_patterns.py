@@ -48,11 +48,11 @@ def read_patterns(
     variable = variable.squeezed() if len(variable.sizes) >= 2 and len(variable.shape) > 3 else variable
     if variable.dtype.kind == "c" or len(variable.shape) not in (2, 3) or not variable.size:
         raise InputError(
-            f"the patterns are {spell(variable.shape)} of {variable.dtype}: give a real stack (pattern, "
-            "y, x) or "
-            "matrix (pattern, pixel)"
+            f"the patterns are {spell(variable.shape)} of {variable.dtype}: "
+            "give a real stack (pattern, y, x) or matrix (pattern, pixel)"
         )
-    last = _counts_last(variable.shape, log.sizes, source.column_major, options.shape)
+    promised = source.format == "npz" and name == "patterns" and log.sizes == variable.shape[:1]
+    last = not promised and _counts_last(variable.shape, log.sizes, source.column_major, options.shape)
     count, sides = (
         (variable.shape[-1], variable.shape[:-1]) if last else (variable.shape[0], variable.shape[1:])
     )

@@ -254,3 +254,16 @@ def test_signed_patterns_that_the_mirrors_showed_as_on_and_off(saved):
 def test_bad_recordings_are_named(saved, patterns, values, message):
     with pytest.raises(InputError, match=message):
         read(saved(patterns=patterns, values=values))
+
+
+def test_patterns_come_first_though_as_many_as_their_rows(saved):
+    scene, patterns = picture(16, 8), np.random.default_rng(0).normal(size=(16, 16, 8))
+    assert explained(read(saved(patterns=patterns, values=light(patterns, scene))), scene)
+
+
+@pytest.mark.parametrize("titles", ["off,on", "V_neg,V_pos", "Complement,Signal"])
+def test_titles_tell_which_column_is_the_complement(tmp_path, titles):
+    table = np.c_[light(~MASKS), light(MASKS)]
+    np.savetxt(tmp_path / "log.csv", table, delimiter=",", header=titles, comments="")
+    np.save(tmp_path / "masks.npy", MASKS)
+    assert explained(read(tmp_path / "log.csv", patterns=tmp_path / "masks.npy"), SMALL)
