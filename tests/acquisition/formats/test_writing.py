@@ -242,3 +242,14 @@ def test_info(cli):
     ]
     assert "24 rows × 32 columns" in cli("info", "in.npy").out
     assert "ignored --frames" in cli("info", "in.npy", "--frames", "2").out
+
+
+def test_a_hot_spot_brightens_the_png_by_its_gamma_and_is_not_clipped():
+    image = np.full((32, 32), 3.0)
+    save_image("plain.png", image)
+    image[5, 5] = 10
+    save_image("hot.png", image)
+    with Image.open("plain.png") as plain, Image.open("hot.png") as hot:
+        assert "gamma" not in plain.info
+        assert 0.3 ** (1 / (2.2 * hot.info["gamma"])) == pytest.approx(0.55, abs=1e-3)
+        close(np.array(hot) / 65535 * json.loads(hot.text["Description"])["white"], image, 1 / 65535)
