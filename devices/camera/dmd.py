@@ -44,6 +44,8 @@ class Dmd:
         self._stray = float(lit.sum() / contrast + self.throughput * lit[lot < stuck_mirrors / 2].sum())
         working = np.where(lot < stuck_mirrors, 0, lit).reshape(shape[0], fine, shape[1], fine)
         self._table = _nibble_table(self.throughput * working.sum(axis=(1, 3)).ravel())
+        self._all_on = np.packbits(np.ones(shape, bool))
+        self._whole = float(_integrate(self._all_on[None], np.arange(1), self._table)[0])
 
     def light(self, bitmaps: Bitmaps) -> Array:
         """float64 (count,)."""
@@ -53,9 +55,11 @@ class Dmd:
                 f"the camera was built for {self.shape[0]}×{self.shape[1]} bitmaps of {row_bytes} bytes, but "
                 f"was shown {bitmaps.shape[0]}×{bitmaps.shape[1]} of {bitmaps.packed.shape[-1]}"
             )
-        light = np.full(len(bitmaps), self._stray)
-        _integrate(np.require(bitmaps.packed, np.uint8, ["C", "W"]), self._table, light)
-        return light
+        # A bitmap and its complement share the light, so only the one whose first mirror is on is added up.
+        packed = np.require(bitmaps.packed, np.uint8, ["C", "W"])
+        fresh = ~_follows_its_complement(packed, self._all_on)
+        light = _integrate(packed, np.flatnonzero(fresh), self._table)[np.cumsum(fresh) - 1]
+        return np.asarray(self._stray + np.where(packed[:, 0] >> 7, light, self._whole - light))
 
 
 def _nibble_table(pixels: Array) -> Array:
@@ -66,17 +70,39 @@ def _nibble_table(pixels: Array) -> Array:
 
 
 @exact_kernel
-def _integrate(packed: Array, table: Array, light: Array) -> None:
-    """Add each bitmap's light. The order of the sum is fixed, whatever else is in the block."""
+def _follows_its_complement(packed: Array, all_on: Array) -> Array:
+    follows = np.zeros(len(packed), np.bool_)
+    for exposure in range(1, len(packed)):
+        row, before, differences = packed[exposure], packed[exposure - 1], np.uint8(0)
+        if row[0] ^ before[0] == all_on[0]:
+            for i in range(len(row)):
+                differences = np.uint8(differences | (row[i] ^ before[i] ^ all_on[i]))
+            follows[exposure] = differences == 0
+    return follows
+
+
+@exact_kernel
+def _integrate(packed: Array, exposures: Array, table: Array) -> Array:
+    """The light of some bitmaps, each inverted if its first mirror is off.
+
+    The order of the sum is fixed, whatever else is in the block.
+    """
+    light = np.zeros(len(exposures))
     for start in range(0, packed.shape[1], _TILE_BYTES):
         tile = table[start : start + _TILE_BYTES].ravel()
-        for exposure in range(len(packed)):
-            row = packed[exposure, start : start + _TILE_BYTES]
+        for index, exposure in enumerate(exposures):
+            row, flip = packed[exposure, start : start + _TILE_BYTES], 0 if packed[exposure, 0] >> 7 else 0xFF
             even = odd = 0.0  # two sums, because each addition waits for the one before it
             for pair in range(len(row) // 2):
-                left, right, at = row[2 * pair], row[2 * pair + 1], 64 * pair
+                left, right, at = (
+                    np.uint8(row[2 * pair] ^ flip),
+                    np.uint8(row[2 * pair + 1] ^ flip),
+                    64 * pair,
+                )
                 even += tile[at + (left >> 4)] + tile[at + 16 + (left & 15)]
                 odd += tile[at + 32 + (right >> 4)] + tile[at + 48 + (right & 15)]
             if len(row) % 2:
-                even += tile[-32 + (row[-1] >> 4)] + tile[-16 + (row[-1] & 15)]
-            light[exposure] += even + odd
+                last = np.uint8(row[-1] ^ flip)
+                even += tile[-32 + (last >> 4)] + tile[-16 + (last & 15)]
+            light[index] += even + odd
+    return light
