@@ -26,7 +26,7 @@ from acquisition.scan.value import Scan
 from devices.arrays import Array
 from reconstruction.operators import fftw, hadamard
 from reconstruction.priors.sparsity import Sparsity
-from sparsescan import Settings, acquire, reconstruct
+from sparsescan import HadamardOperator, Settings, acquire, reconstruct, recover
 
 SLACK_DB = 0.1  # a peer need only come this near its best, which saves it most of its iterations
 COLUMNS = [
@@ -68,17 +68,18 @@ class Bench:
         ways: list[Callable[[], object]],
         scans: list[Scan],
         psnr: Callable[[list[Array]], float],
+        ours: Callable[[int], list[Array]],
     ) -> Array:
-        """Seconds an image for the peer's fastest way, for ours to the same quality, and for our default."""
-
-        def ours(iterations: int | None) -> list[Array]:
-            return [reconstruct(scan, Settings(iterations=iterations)).image for scan in scans]
-
+        """Seconds an image: the peer's fastest way, `ours` with enough iterations, and our default."""
         options, target_db = tuned
-        enough = next((n for n in (1, 3, *ITERATIONS[:6]) if psnr(ours(n)) >= target_db), None)
-        assert psnr(ours(enough)) >= target_db, f"{names}: the default misses the target"
-        *peer, same, default = in_turn(self.repeats, *ways, partial(ours, enough), partial(ours, None))
-        seconds = np.array([min(peer), min(same, default), default]) / len(scans)
+        enough = next(n for n in (1, 3, *ITERATIONS) if psnr(ours(n)) >= target_db)
+
+        def default() -> list[Array]:
+            return [reconstruct(scan).image for scan in scans]
+
+        assert psnr(default()) >= target_db, f"{names}: the default misses the target"
+        *peer, same, whole = in_turn(self.repeats, *ways, partial(ours, enough), default)
+        seconds = np.array([min(peer), min(same, whole), whole]) / len(scans)
         row(*names, f"{target_db:.2f}", ", ".join(f"{k} {v}" for k, v in options.items()), *ratios(seconds))
         return seconds
 
@@ -101,9 +102,11 @@ def mri_row(bench: Bench, case: str, peer: str) -> Array:
     run = Bart(kspace, bench.folder) if peer == "BART" else SigPy(kspace)
     tuned = bench.tuned(case, peer, lambda options: cases.mri_psnr(run(options, again=False), reference))
     ways = [partial(run, tuned[0]), *[partial(run, tuned[0], threads=1)] * (peer == "BART")]
-    return bench.compare(
-        (case, peer), tuned, ways, [scan], lambda images: cases.mri_psnr(images[0], reference)
-    )
+
+    def ours(iterations: int) -> list[Array]:
+        return [reconstruct(scan, Settings(iterations=iterations)).image]
+
+    return bench.compare((case, peer), tuned, ways, [scan], lambda x: cases.mri_psnr(x[0], reference), ours)
 
 
 def camera(bench: Bench) -> None:
@@ -124,8 +127,19 @@ def camera_row(bench: Bench, case: str, peer: str) -> None:
     def psnr(images: list[Array]) -> float:
         return float(np.mean([cases.photo_psnr(*pair) for pair in zip(images, photos, strict=True)]))
 
+    scans = [camera_scan(case, photo) for photo in photos]
+    patterns = scans[0].plan.patterns
+    mine = HadamardOperator(patterns.shape, patterns.rows, patterns.columns)
+
+    def ours(iterations: int) -> list[Array]:
+        """From an operator and its data, as the peers start. The default starts from raw readings."""
+        return [
+            recover(mine, y, Settings(noise=0, nonnegative=True, iterations=iterations)).image
+            for y in readings
+        ]
+
     tuned = bench.tuned(case, peer, lambda options: psnr(run(options)))
-    bench.compare((case, peer), tuned, [partial(run, tuned[0])], [camera_scan(case, p) for p in photos], psnr)
+    bench.compare((case, peer), tuned, [partial(run, tuned[0])], scans, psnr, ours)
 
 
 def command(*arguments: object, **environment: str) -> float:
