@@ -4,7 +4,7 @@ import math
 import mmap
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ class Variable:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     fetch: Callable[[Index], Array]  # takes one entry for every axis
+    last_is_slowest: bool = False  # in the file; otherwise the first axis is
 
     @property
     def size(self) -> int:
@@ -48,6 +49,10 @@ class Variable:
                 "are read in one piece: name a slice axis with --axes, or split the file"
             )
         return np.asarray(self.fetch(index))
+
+    def is_slowest(self, axis: int) -> bool:
+        """Whether each index along `axis` is one stretch of the file."""
+        return math.prod(self.shape[axis + 1 :] if self.last_is_slowest else self.shape[:axis]) == 1
 
     def in_blocks(self, axis: int, step: int) -> "Variable":
         """For reading index after index along `axis`, whose values may lie spread over the whole file.
@@ -69,18 +74,20 @@ class Variable:
             key[axis] = start * step
             return np.array(block(tuple(key))[tuple(within)])
 
-        return Variable(self.shape, self.dtype, fetch)
+        return replace(self, fetch=fetch)
 
     def squeezed(self) -> "Variable":
         def fetch(index: Index) -> Array:
             given = iter(index)
             return self.fetch(tuple(0 if n == 1 else next(given) for n in self.shape))
 
-        return Variable(self.sizes, self.dtype, fetch)
+        return replace(self, shape=self.sizes, fetch=fetch)
 
     def transposed(self) -> "Variable":
         """With the axes reversed, as a column-major array is to the bytes that store it."""
-        return Variable(self.shape[::-1], self.dtype, lambda index: self.fetch(index[::-1]).T)
+        return Variable(
+            self.shape[::-1], self.dtype, lambda index: self.fetch(index[::-1]).T, not self.last_is_slowest
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,8 +89,9 @@ def array_planes(data: Labelled, mask: Labelled | None) -> Planes:
     plane = (
         math.prod(map(data.length, ("coil", "y", "x", "complex", "average"))) * data.variable.dtype.itemsize
     )
-    if fastest and (step := _BLOCK_BYTES // plane) > 1:
-        data = replace(data, variable=data.variable.in_blocks(data.axes.index(fastest[0]), step))
+    for axis in map(data.axes.index, fastest):
+        if (step := _BLOCK_BYTES // plane) > 1 and not data.variable.is_slowest(axis):
+            data = replace(data, variable=data.variable.in_blocks(axis, step))
 
     @lru_cache(1)  # a lone slice is read once, though it is surveyed first
     def load(number: int, z: int) -> GridSlice:
