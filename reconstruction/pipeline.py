@@ -49,8 +49,8 @@ class _Parts:
 
 
 def _camera_parts(scan: CameraScan) -> _Parts:
-    from reconstruction.camera import CameraPart
-    from reconstruction.readings import clean
+    from reconstruction.camera.part import CameraPart
+    from reconstruction.camera.readings import clean
 
     frames, _, channels = scan.readings.shape
     begun = np.asarray((scan.held & (scan.plan.index >= 0)).any(axis=1))
@@ -65,7 +65,7 @@ def _camera_parts(scan: CameraScan) -> _Parts:
 
 
 def _mri_parts(scan: MriScan) -> _Parts:
-    from reconstruction.mri import MriPart
+    from reconstruction.mri.part import MriPart
 
     def load(index: int) -> Part:
         return MriPart(scan.slices[index], scan.shape, scan.crop, scan.noise)

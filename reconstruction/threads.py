@@ -9,6 +9,8 @@ from contextvars import ContextVar
 from functools import cache, cached_property
 from typing import Any, TypeVar
 
+from devices.arrays import Array
+
 A = TypeVar("A")
 R = TypeVar("R")
 
@@ -42,6 +44,15 @@ def both(function: Callable[[A], R], first: A, second: A) -> tuple[R, R]:
     other = pool(os.getpid(), 1).submit(function, second)
     mine = function(first)
     return mine, function(second) if other.cancel() else other.result()
+
+
+def sum_of_halves(function: Callable[[Array], Array], items: Array) -> Array:
+    """`function(items)`, for a function that returns a new array which adds up over the items."""
+    if not (half := len(items) // 2):
+        return function(items)
+    first, second = both(function, items[:half], items[half:])
+    first += second
+    return first
 
 
 class _OneBlasThread:

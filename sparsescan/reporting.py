@@ -13,7 +13,7 @@ from devices.errors import InputError
 from reconstruction.result import Callback, Progress
 
 if TYPE_CHECKING:
-    from reconstruction.batch import Entry
+    from reconstruction.tasks.batch import Entry
 
 _QUIET_S = 0.5  # no progress is shown for what ends sooner
 

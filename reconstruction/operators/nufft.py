@@ -11,8 +11,8 @@ from devices.arrays import Array, Shape
 from devices.errors import InputError, require
 from devices.jit import kernel
 from reconstruction.operators.base import Operator
-from reconstruction.operators.fftw import fast_length, plan
-from reconstruction.threads import both
+from reconstruction.operators.fftw import PLANE, fast_length, plan
+from reconstruction.threads import sum_of_halves
 
 _ACCURACY = 1e-6
 _OVERSAMPLING = 1.25  # undersampled scans have few samples to a pixel, so a small FFT beats a narrow kernel
@@ -124,7 +124,7 @@ class NufftOperator(Operator):
         self._nufft = _Nufft(positions, shape, shape)
         self._padded = (fast_length(2 * shape[0]), fast_length(2 * shape[1]))
         point_spread = _Nufft(positions, shape, self._padded).to_grid(self._scaled_roots**2)
-        fft = plan(self._padded, (-2, -1))
+        fft = plan(self._padded, PLANE)
         fft.buffer[...] = np.fft.ifftshift(point_spread)
         fft.forward()
         # The spread is Hermitian wherever two pixels can reach it, so its transform can be taken as real.
@@ -145,15 +145,11 @@ class NufftOperator(Operator):
         return image
 
     def normal(self, image: Array) -> Array:
-        image, half = self._checked(image, self.image_shape), len(self._maps) // 2
-        if not half:
-            return self._normal(self._maps, image)
-        first, second = both(lambda maps: self._normal(maps, image), self._maps[:half], self._maps[half:])
-        first += second
-        return first
+        image = self._checked(image, self.image_shape)
+        return sum_of_halves(lambda maps: self._normal(maps, image), self._maps)
 
     def _normal(self, coils: Array, image: Array) -> Array:
-        fft = plan(self._padded, (-2, -1))
+        fft = plan(self._padded, PLANE)
         parts = fft.buffer.view(np.float32)
         result = np.zeros(self.image_shape, self.dtype)
         for maps in coils:

@@ -8,7 +8,7 @@ from devices.arrays import Array
 from devices.jit import kernel
 from reconstruction.operators.base import Operator
 from reconstruction.operators.fftw import PLANE, centred_fft, plan
-from reconstruction.threads import both
+from reconstruction.threads import sum_of_halves
 
 
 @kernel
@@ -81,12 +81,7 @@ class SenseOperator(Operator):
 
     def normal(self, image: Array) -> Array:
         image = _flat(self._checked(image, self.image_shape))
-        half = len(self._maps) // 2
-        if not half:
-            return self._normal(self._maps, image)
-        first, second = both(lambda maps: self._normal(maps, image), self._maps[:half], self._maps[half:])
-        first += second
-        return first
+        return sum_of_halves(lambda maps: self._normal(maps, image), self._maps)
 
     def _normal(self, coils: Array, image: Array) -> Array:
         """A coil at a time, which keeps the work in the cache. A convolution needs no shifts."""

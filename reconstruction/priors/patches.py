@@ -4,7 +4,7 @@ import numpy as np
 
 from devices.arrays import Array
 from devices.jit import kernel
-from reconstruction.threads import both
+from reconstruction.threads import both, sum_of_halves
 
 _SIDE = 6
 _STRIDE = 4  # between the patches that each get a group
@@ -118,7 +118,7 @@ class PatchGroups:
         )
         halves = slice(len(tops) // 2), slice(len(tops) // 2, None)
         both(lambda half: _match(image, self._patch, shifts, tops[half], lefts, groups[half]), *halves)
-        self._halves = [groups[half].reshape(-1, _GROUP) for half in halves]
+        self._groups = groups.reshape(-1, _GROUP)
         self._offsets = (
             np.add.outer(np.arange(rows) * guide.shape[1], np.arange(columns)).ravel().astype(np.uint32)
         )
@@ -127,8 +127,8 @@ class PatchGroups:
 
     def filter(self, image: Array, threshold: float) -> Array:
         pixels = np.ascontiguousarray(image, np.float32).ravel()
-        first, second = both(lambda groups: self._filter(pixels, threshold, groups), *self._halves)
-        total, cover = (first + second).reshape(2, *self._shape)
+        sums = sum_of_halves(lambda groups: self._filter(pixels, threshold, groups), self._groups)
+        total, cover = sums.reshape(2, *self._shape)
         for axis, size in enumerate(self._patch):  # from each patch's corner to all of its pixels
             cover = sum(np.roll(cover, shift, axis) for shift in range(size))
         return np.asarray(total / cover)

@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.sampling.patterns import MatrixPatterns
 from acquisition.scan.value import CameraScan, GridSlice, MriScan, Scan
 from devices.arrays import Array
-from reconstruction.readings import clean
+from reconstruction.camera.readings import clean
 
 _BINS = 160
 _TILES = 2  # patterns along each side of the mosaic

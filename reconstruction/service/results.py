@@ -13,7 +13,7 @@ from acquisition.formats.images import save_image
 from acquisition.scan.atomic import atomic_output
 from devices.arrays import Array
 from devices.errors import InputError
-from reconstruction.task import Reconstruction
+from reconstruction.tasks.task import Reconstruction
 
 _NAME = "result.h5"
 _MAX_CHANGES = 5000

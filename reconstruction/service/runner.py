@@ -9,8 +9,8 @@ from typing import Any
 from reconstruction.service.bench import Bench
 from reconstruction.service.store import Job, Store
 from reconstruction.service.work import Order, prepare, run_job
+from reconstruction.tasks.worker import AbandonedError, Workers, explain
 from reconstruction.threads import cores
-from reconstruction.worker import AbandonedError, Workers, explain
 
 _LIVE_JOBS = 4  # at once; they have workers of their own, as they last as long as their acquisitions
 _RETRY_S = 1.0

@@ -18,13 +18,13 @@ from fastapi.staticfiles import StaticFiles
 from starlette.requests import ClientDisconnect
 
 from devices.errors import InputError, SparsescanError
-from reconstruction.cluster import Cluster
 from reconstruction.service.bench import Bench
 from reconstruction.service.guard import Access, Guard
 from reconstruction.service.routes import routes
 from reconstruction.service.runner import Runner
 from reconstruction.service.scans import ScanFolder
 from reconstruction.service.store import QueueFullError, Store
+from reconstruction.tasks.cluster import Cluster
 
 _PAGE = Path(__file__).with_name("page")
 _ABOUT = (

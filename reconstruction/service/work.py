@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.formats.detect import source_files
-from reconstruction.cluster import Cluster
 from reconstruction.result import Progress
 from reconstruction.scoring import score
 from reconstruction.service.bench import Bench, confine
@@ -18,8 +17,9 @@ from reconstruction.service.options import split
 from reconstruction.service.results import write_result
 from reconstruction.service.store import Job
 from reconstruction.settings import Settings
-from reconstruction.task import Figures, Reconstruction, Task, assess, perform
-from reconstruction.worker import Tell
+from reconstruction.tasks.cluster import Cluster
+from reconstruction.tasks.task import Figures, Reconstruction, Task, assess, perform
+from reconstruction.tasks.worker import Tell
 
 _NEWS_EVERY_S = 0.05
 _clusters: dict[str, Cluster] = {}
@@ -79,7 +79,7 @@ def _task(order: Order) -> Task:
 
 
 def _follow(order: Order, task: Task, tell: Tell) -> None:
-    from reconstruction.follow import Follower
+    from reconstruction.tasks.follow import Follower
 
     def show(preview: Reconstruction | None) -> bool:
         if preview is None:

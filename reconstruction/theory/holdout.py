@@ -13,9 +13,9 @@ from devices.arrays import Array, Shape
 from devices.errors import InputError
 from devices.randomness import permutation
 from reconstruction.aliasing import coherent_copies
+from reconstruction.camera.readings import clean
 from reconstruction.coils.espirit import find_centre
 from reconstruction.operators.patterns import pattern_operator
-from reconstruction.readings import clean
 
 _FEWEST = 64  # measurements that a scan needs before any can be spared
 ORDERED = "ordered patterns say little about those never measured"

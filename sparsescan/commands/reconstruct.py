@@ -14,8 +14,8 @@ from reconstruction.settings import PRIORS, Settings
 from sparsescan.reading import reading_flags
 
 if TYPE_CHECKING:
-    from reconstruction.cluster import Cluster
-    from reconstruction.task import Task
+    from reconstruction.tasks.cluster import Cluster
+    from reconstruction.tasks.task import Task
 
 _APPEAR_S = 30  # how long --follow waits for an acquisition that was started at the same moment
 _LOCK_S = 3  # a new scan appears a moment before its acquisition locks it
@@ -61,7 +61,7 @@ def run(
     reading: ReadOptions,
 ) -> None:
     """Recover the image of a recording, or of many."""
-    from reconstruction.task import Task
+    from reconstruction.tasks.task import Task
 
     settings = Settings(
         prior=prior.casefold(),
@@ -80,7 +80,7 @@ def run(
     if not output:
         raise InputError("-o is empty: name an image, such as image.png, or a folder")
     if len(files) > 1 or output.endswith(("/", os.sep)) or target.is_dir() or not target.suffix:
-        from reconstruction.batch import distinct, run_batch
+        from reconstruction.tasks.batch import distinct, run_batch
         from sparsescan.reporting import report_batch
 
         files, ending = distinct(files), _check_batch(output, ending or "npy", follow)
@@ -106,7 +106,7 @@ def _one(
     from acquisition.formats.detect import source_files
     from acquisition.formats.images import check_image_path, image_files
     from acquisition.scan.atomic import check_output
-    from reconstruction.task import perform
+    from reconstruction.tasks.task import perform
     from sparsescan.reporting import progress_line, report_image
 
     check_image_path(output)
@@ -115,7 +115,7 @@ def _one(
     with ExitStack() as stack:
         cluster = _connect(scheduler, stack)
         if follow:
-            from reconstruction.follow import Follower
+            from reconstruction.tasks.follow import Follower
 
             _await_file(task.path)
             for preview in Follower(task):
@@ -150,7 +150,7 @@ def _check_batch(output: str, ending: str, follow: bool) -> str:
 def _connect(scheduler: str | None, stack: ExitStack) -> "Cluster | None":
     if scheduler is None:
         return None
-    from reconstruction.cluster import Cluster
+    from reconstruction.tasks.cluster import Cluster
     from sparsescan.reporting import remark
 
     cluster = stack.enter_context(closing(Cluster(scheduler)))

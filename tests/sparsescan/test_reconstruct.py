@@ -11,10 +11,10 @@ from acquisition.config import load_config
 from acquisition.scan import lock
 from acquisition.scan.read import read_scan
 from acquisition.session import acquire
-from reconstruction import follow
 from reconstruction.pipeline import reconstruct
 from reconstruction.settings import Settings
-from reconstruction.task import Task
+from reconstruction.tasks import follow
+from reconstruction.tasks.task import Task
 
 SMALL = {"sampling.shape": [32, 32], "sampling.ratio": 0.5, "block": 256}
 

@@ -17,7 +17,7 @@ def test_groups_are_the_nearest_patches_by_brute_force():
     image = np.random.default_rng(0).random((30, 33), np.float32)
     patches = sliding_window_view(image, (6, 6))
     y, x = np.indices(patches.shape[:2])
-    for group in np.concatenate(PatchGroups(image)._halves):
+    for group in PatchGroups(image)._groups:
         top, left = divmod(int(group[0]), 33)
         distances = ((patches - patches[top, left]) ** 2).sum((2, 3))
         distances[(abs(y - top) > 10) | (abs(x - left) > 10)] = np.inf

@@ -13,7 +13,7 @@ import pytest
 from distributed import Client
 
 from benchmarks.serving import PATIENCE_S, until
-from reconstruction import cluster
+from reconstruction.tasks import cluster
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGSTOP")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

@@ -12,7 +12,7 @@ import numpy as np
 from acquisition.formats.detect import source_files
 from acquisition.formats.images import image_files
 from acquisition.scan.atomic import atomic_output, check_output
-from reconstruction.task import Figures, Task
+from reconstruction.tasks.task import Figures, Task
 
 
 class Receipt:

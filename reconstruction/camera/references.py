@@ -12,7 +12,7 @@ import numpy as np
 
 from acquisition.sampling.patterns import CameraPlan, HadamardPatterns, MaskPatterns, Role
 from devices.arrays import Array
-from reconstruction.series import ROUNDING, median, spread, trend
+from reconstruction.camera.series import ROUNDING, median, spread, trend
 
 _FEW_PAIRS = 5  # up to this many tell less than the reference frames do
 

@@ -7,11 +7,11 @@ import numpy as np
 from acquisition.sampling.patterns import HadamardPatterns, MatrixPatterns, Patterns
 from devices.arrays import Array
 from reconstruction.aliasing import coherent_copies
+from reconstruction.camera.readings import Readings
 from reconstruction.operators.base import Operator
 from reconstruction.operators.patterns import pattern_operator, scaled_pattern_operator
 from reconstruction.part import Outcome, Prediction
 from reconstruction.problem import Noise, Problem, Style
-from reconstruction.readings import Readings
 from reconstruction.settings import Settings
 from reconstruction.solve import Solution, solve
 from reconstruction.solvers.primal_dual import PixelTerm

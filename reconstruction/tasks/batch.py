@@ -14,11 +14,11 @@ from acquisition.formats.detect import source_files
 from acquisition.formats.images import image_files
 from acquisition.scan.atomic import check_output
 from devices.errors import InputError, SparsescanError, StorageError
-from reconstruction.cluster import Cluster
-from reconstruction.receipts import Receipt
-from reconstruction.task import Figures, Task, perform
+from reconstruction.tasks.cluster import Cluster
+from reconstruction.tasks.receipts import Receipt
+from reconstruction.tasks.task import Figures, Task, perform
+from reconstruction.tasks.worker import Tell, Workers, explain
 from reconstruction.threads import cores
-from reconstruction.worker import Tell, Workers, explain
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import pytest
 from acquisition.sampling.hadamard import ORDERS, hadamard_patterns, scrambled_patterns
 from acquisition.sampling.patterns import CameraPlan, MatrixPatterns, RandomPatterns, Role
 from acquisition.scan.value import CameraScan, Record
-from reconstruction.camera import CameraPart
+from reconstruction.camera.part import CameraPart
+from reconstruction.camera.readings import Readings
 from reconstruction.operators.patterns import pattern_operator
-from reconstruction.readings import Readings
 from reconstruction.solvers.stopping import Run
 from sparsescan import Settings, reconstruct, score
 

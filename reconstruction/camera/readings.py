@@ -9,8 +9,8 @@ from acquisition.sampling.patterns import HadamardPatterns, MatrixPatterns, Role
 from acquisition.scan.value import CameraScan
 from devices.arrays import Array
 from devices.errors import InputError
-from reconstruction.references import References, undo_settling
-from reconstruction.series import median, spread
+from reconstruction.camera.references import References, undo_settling
+from reconstruction.camera.series import median, spread
 
 
 @dataclass(frozen=True, eq=False)

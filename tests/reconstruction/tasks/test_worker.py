@@ -4,7 +4,7 @@ import time
 import pytest
 
 from devices.errors import InputError, SparsescanError
-from reconstruction.worker import AbandonedError, Workers
+from reconstruction.tasks.worker import AbandonedError, Workers
 
 
 def pid(tell):
@@ -55,7 +55,7 @@ def test_a_crash_is_tried_once_more(workers, tmp_path):
 
 @pytest.mark.parametrize("listens", [True, False])
 def test_an_abandoned_call_keeps_its_process_only_if_it_stops(workers, listens, monkeypatch):
-    monkeypatch.setattr("reconstruction.worker._GRACE_S", 60 if listens else 0.05)
+    monkeypatch.setattr("reconstruction.tasks.worker._GRACE_S", 60 if listens else 0.05)
     first, heard = workers.call(pid), []
     with pytest.raises(AbandonedError):
         workers.call(wait, listens, wanted=lambda: not heard, hear=heard.append)

@@ -12,8 +12,8 @@ from acquisition.sampling.tables import SAMPLINGS
 from acquisition.scan.value import CameraScan, Record
 from devices.camera.table import SimulatedCameraTable
 from devices.errors import InputError
-from reconstruction.readings import clean
-from reconstruction.series import median
+from reconstruction.camera.readings import clean
+from reconstruction.camera.series import median
 
 KINDS = ["hadamard", "scrambled-hadamard", "random"]
 

@@ -7,8 +7,8 @@ import numpy as np
 from acquisition.scan.value import GridSlice, Slice, TrajectorySlice
 from devices.arrays import Array, Shape
 from devices.errors import InputError
-from reconstruction.cartesian import complete, middle
 from reconstruction.coils.mixing import root_sum_of_squares
+from reconstruction.mri.cartesian import complete, middle
 from reconstruction.operators.fftw import PLANE, centred_fft
 from reconstruction.part import Outcome, Prediction
 from reconstruction.result import Report
@@ -79,7 +79,7 @@ class MriPart:
     def _linear(self) -> Array:
         if isinstance(self.slice, GridSlice):
             return centred_fft(self.slice.kspace, PLANE, inverse=True)
-        from reconstruction.trajectory import gridded
+        from reconstruction.mri.trajectory import gridded
 
         return gridded(self.slice, self.shape)
 
@@ -89,7 +89,7 @@ class MriPart:
             return Outcome(
                 centred_fft(done.kspace, PLANE, inverse=True), done.report, done.notes, done.warnings
             )
-        from reconstruction.trajectory import coil_images
+        from reconstruction.mri.trajectory import coil_images
 
         return coil_images(self.slice, self.shape, self.prescan, settings, run, start)
 

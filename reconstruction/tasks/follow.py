@@ -13,7 +13,7 @@ from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.pipeline import reconstruct
 from reconstruction.result import Result
-from reconstruction.task import Reconstruction, Task, assess
+from reconstruction.tasks.task import Reconstruction, Task, assess
 
 _ITERATIONS = 20  # few are enough, because each preview goes on from the one before
 _PERIOD_S = 0.05

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from devices.errors import InputError
-from reconstruction import batch
-from reconstruction.batch import distinct, output_names
+from reconstruction.tasks import batch
+from reconstruction.tasks.batch import distinct, output_names
 
 AWKWARD = [
     f"{folder}{stem}.{end}"

@@ -1,0 +1,1 @@
+"""Single-pixel scans: raw readings are cleaned, then posed as a problem."""

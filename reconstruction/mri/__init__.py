@@ -1,0 +1,1 @@
+"""K-space, on the grid or off it, posed as a problem."""
