@@ -59,15 +59,20 @@ class Plan:
 
     def __init__(self, shape: tuple[int, ...], axes: tuple[int, ...]) -> None:
         self.buffer: Array = pyfftw.empty_aligned(shape, np.complex64)
-        effort = "FFTW_MEASURE" if math.prod(shape) >= _WORTH_MEASURING else "FFTW_ESTIMATE"
+        measure = math.prod(shape) >= _WORTH_MEASURING
         with _planning:
-            path, known = _wisdom_file(), pyfftw.export_wisdom()[1]
+            path, known = _wisdom_file(), pyfftw.export_wisdom()
+            if not measure:  # an estimate would use whatever wisdom there is by now, and round differently
+                pyfftw.forget_wisdom()
+            flags = ("FFTW_MEASURE" if measure else "FFTW_ESTIMATE",)
             self.forward, self.backward = (
-                pyfftw.FFTW(self.buffer, self.buffer, axes, way, (effort,), planning_timelimit=1.0).execute
+                pyfftw.FFTW(self.buffer, self.buffer, axes, way, flags, planning_timelimit=1.0).execute
                 for way in ("FFTW_FORWARD", "FFTW_BACKWARD")
             )
-            wisdom = pyfftw.export_wisdom()[1]
-            if effort == "FFTW_MEASURE" and len(wisdom) > len(known):
+            if not measure:
+                pyfftw.forget_wisdom()
+                pyfftw.import_wisdom(known)
+            elif len(wisdom := pyfftw.export_wisdom()[1]) > len(known[1]):
                 with suppress(StorageError), atomic_output(path) as draft:  # a read-only home only costs time
                     draft.write_bytes(wisdom)
 

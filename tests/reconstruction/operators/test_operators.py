@@ -184,9 +184,23 @@ def test_wisdom_is_kept_on_disk_and_damaged_wisdom_is_ignored(tmp_path, monkeypa
     path.write_bytes(b"(not wisdom")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     fftw._wisdom_file.cache_clear()
+    known = fftw.pyfftw.export_wisdom()
     fftw.pyfftw.forget_wisdom()
     try:
         fftw.Plan((256, 64), (-1,))
+        assert fftw.pyfftw.import_wisdom((b"", path.read_bytes(), b""))[1]
     finally:
         fftw._wisdom_file.cache_clear()
-    assert fftw.pyfftw.import_wisdom((b"", path.read_bytes(), b""))[1]
+        fftw.pyfftw.forget_wisdom()
+        fftw.pyfftw.import_wisdom(known)
+
+
+def test_a_small_transform_rounds_the_same_whatever_was_measured_before():
+    data, results = noise(np.random.default_rng(0), (40, 48), np.complex64), []
+    for _ in range(2):
+        small = fftw.Plan((40, 48), fftw.PLANE)
+        small.buffer[...] = data
+        small.forward()
+        results.append(small.buffer)
+        fftw.pyfftw.FFTW(*[fftw.pyfftw.empty_aligned((40, 48), "complex64")] * 2, fftw.PLANE)
+    np.testing.assert_array_equal(*results)
