@@ -10,7 +10,7 @@ import numpy as np
 from devices.arrays import Array
 from reconstruction.operators.conditioning import Factors, is_ill_conditioned
 from reconstruction.priors.sparsity import Sparsity
-from reconstruction.problem import Problem, Scaled, scale
+from reconstruction.problem import Noise, Problem, Scaled, scale
 from reconstruction.result import Report
 from reconstruction.settings import Settings
 from reconstruction.solvers.consistency import Fit, Steps
@@ -20,7 +20,8 @@ from reconstruction.solvers.stopping import Run, Stop
 from reconstruction.start import first_image
 from reconstruction.weights import Choice, Rule, choose
 
-_PILOT_WEIGHT = 1.5e-3
+_ITERATIONS = 1000
+_PILOT_WEIGHT = 1.5e-3  # enough to keep the errors of coil maps in check
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,27 +89,35 @@ def _trial(scaled: Scaled, settings: Settings, run: Run, fit: Fit) -> Callable[[
     )
 
 
-def _misfit(scaled: Scaled, solver: PrimalDual, noise: float, bound: float, stop: Stop, run: Run) -> float:
-    """The residual of one measurement beyond `bound`, after a rough solve at a safe weight."""
-    pilot = replace(scaled.fit, weight=max(_PILOT_WEIGHT, Rule.of(scaled).weight(noise)))
-    distance = pilot.distance(solver.solve(pilot, stop, run))
-    return math.sqrt(max(distance**2 / pilot.data.size - bound**2, 0))
+def _allowing_for_misfit(
+    scaled: Scaled, solver: PrimalDual, noise: Noise, settings: Settings, run: Run
+) -> Choice:
+    """The choice for an operator that is only an estimate, once a rough solve has shown how well it fits."""
+    level, bound = noise.level / scaled.data_unit, (noise.misfit_above or 0) / scaled.data_unit
+    pilot = replace(scaled.fit, weight=max(_PILOT_WEIGHT, Rule.of(scaled).weight(level)))
+    distance = pilot.distance(solver.solve(pilot, Stop(6e-3, (settings.iterations or _ITERATIONS) // 2), run))
+    misfit = math.sqrt(max(distance**2 / pilot.data.size - bound**2, 0))
+    trial = partial(_trial, scaled, settings, run)
+    choice = choose(scaled, settings, trial, misfit)
+    if choice.weight or choice.radius >= distance:
+        return choice
+    # Forcing such a constraint would only amplify the operator's errors, for thousands of iterations.
+    usual = choose(scaled, replace(settings, noise=None, weight=None), trial, misfit)
+    reason = f"{usual.reason}, as estimated coil maps cannot fit as closely as asked"
+    return replace(usual, noise=choice.noise if settings.weight is None else 0.0, reason=reason)
 
 
 def _sparse(scaled: Scaled, choice: Choice, settings: Settings, run: Run) -> tuple[Array, Choice]:
-    solver, noise = _solver(scaled, settings), scaled.problem.noise
-    precise = settings.noise is not None or settings.weight == 0
+    solver, noise, before = _solver(scaled, settings), scaled.problem.noise, len(run.changes)
+    if noise is not None and noise.misfit_above is not None:
+        choice = _allowing_for_misfit(scaled, solver, noise, settings, run)
+    precise = not choice.weight and (settings.noise is not None or settings.weight == 0)
     if precise:
-        stop = _stop(settings, 1e-6 if settings.prior == "basis" else 2e-5, 3000)
+        stop = _stop(settings, 1e-6 if settings.prior == "basis" else 2e-5, 3 * _ITERATIONS)
     else:
-        stop = _stop(
-            settings, scaled.problem.style.tolerance / (10 if settings.prior == "basis" else 1), 1000
-        )
-    if noise is not None and noise.misfit_above is not None and not precise:
-        before, bound = len(run.changes), noise.misfit_above / scaled.data_unit
-        misfit = _misfit(scaled, solver, choice.noise or 0, bound, Stop(6e-3, stop.iterations // 2), run)
-        choice = choose(scaled, settings, partial(_trial, scaled, settings, run), misfit)
-        stop = replace(stop, iterations=stop.iterations - (len(run.changes) - before))
+        tolerance = scaled.problem.style.tolerance / (10 if settings.prior == "basis" else 1)
+        stop = _stop(settings, tolerance, _ITERATIONS)
+    stop = replace(stop, iterations=stop.iterations - (len(run.changes) - before))
     fit, factors = choice.applied(scaled.fit), None
     hard = not fit.weight and (precise or scaled.ratio > 0.7)
     if not fit.radius and (hard or is_ill_conditioned(fit.operator)):

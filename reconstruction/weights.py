@@ -73,7 +73,7 @@ def choose(scaled: Scaled, settings: Settings, trial: Trial, misfit: float = 0.0
         return (
             _by_holding_out(scaled.fit, trial)
             if settings.weight is None
-            else Choice(settings.weight, "weight given")
+            else Choice(settings.weight, "as given")
         )
     if not noise and known.misfit_above is None and settings.weight is None:
         return Choice(None, "fitted exactly: the scan shows no noise", 0.0)
@@ -84,9 +84,9 @@ def choose(scaled: Scaled, settings: Settings, trial: Trial, misfit: float = 0.0
         weight = max(weight, float(np.clip(rule.weight(math.hypot(noise, harm)), *_MISFIT_WEIGHTS)))
     if settings.weight is not None:
         extra = rule.noise(settings.weight) ** 2 - rule.noise(weight) ** 2
-        return Choice(settings.weight, "weight given", noise, extra_variance=max(extra, 0))
+        return Choice(settings.weight, "as given", noise, extra_variance=max(extra, 0))
     also = " and the coil maps' misfit" if misfit > noise / 2 else ""
-    return Choice(weight, f"weight from the noise in {known.source}{also}", noise)
+    return Choice(weight, f"chosen from the noise in {known.source}{also}", noise)
 
 
 def _by_holding_out(fit: Fit, trial: Trial) -> Choice:
@@ -103,4 +103,4 @@ def _by_holding_out(fit: Fit, trial: Trial) -> Choice:
     # The last two weights are so small that they differ only in how far the solver got.
     if best >= len(_TRIED) - 2 or gain.mean() <= gain.std() / math.sqrt(len(gain)):
         return Choice(None, "fitted exactly: no weight predicts held-out measurements clearly better")
-    return Choice(_TRIED[best], "the weight that best predicts held-out measurements")
+    return Choice(_TRIED[best], "chosen to best predict held-out measurements")

@@ -26,8 +26,12 @@ def _describe(output: Path, figures: dict[str, Any]) -> str:
     facts = ["×".join(map(str, figures["shape"])), f"prior {figures['prior']}"]
     if figures["weight"]:
         facts.append(f"weight {figures['weight']:.3g}")
-    if figures["iterations"]:
+    if figures["prior"] != "none":
+        facts[-1] += f" ({figures['choice']})"
+    if figures["iterations"] > 1:
         facts.append(f"{figures['iterations']} iterations")
+    if not figures["converged"]:
+        facts.append("not converged")
     facts.append(f"{figures['seconds']:.2f} s")
     if not figures["complete"]:
         facts.append(f"{figures['measured']:,} of {figures['planned']:,} measurements")

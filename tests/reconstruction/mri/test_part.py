@@ -105,6 +105,18 @@ def test_the_automatic_weight_is_near_the_best(simulated, coils, snr_db, ratio):
     assert psnr(scan) > max(best - 1, psnr(scan, LINEAR))
 
 
+def test_noise_is_a_constraint_only_where_the_coil_maps_can_meet_it(simulated):
+    scan = simulated("mri", sampling__shape=[64, 64])
+    usual, data = reconstruct(scan), scan.slices[0].kspace[:, scan.slices[0].mask]
+    exact, loose = (reconstruct(scan, Settings(noise=k * usual.reports[0].noise)) for k in (0, 3))
+    assert exact.converged
+    assert "cannot fit as closely" in exact.reports[0].choice
+    assert score(exact.image, scan.record.truth).psnr_db > score(usual.image, scan.record.truth).psnr_db - 2
+    assert loose.reports[0].weight is None
+    wanted = 3 * usual.reports[0].noise * data.size**0.5 / np.linalg.norm(data)
+    assert loose.reports[0].residual == pytest.approx(wanted, rel=0.15)  # whitening changes the data's norm
+
+
 def test_the_reported_weight_gives_the_same_image_again(simulated):
     scan = simulated("mri", sampling__shape=[64, 64])
     first = reconstruct(scan)
