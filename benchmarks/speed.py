@@ -1,8 +1,8 @@
 """Speed against the peers and against the project's own targets, in one run.
 
-    python benchmarks/speed.py [mri] [camera] [commands] [scaling] [--repeats N] [--tuning FILE]
+    python benchmarks/speed.py [mri] [camera] [commands] [scaling] [iterations] [--repeats N] [--tuning FILE]
 
-Needs Linux, Debian's bart and the `bench` extra. Finding each peer's fastest settings takes about twenty
+Needs Linux, Debian's bart and the `bench` extra. Finding each peer's fastest settings takes about ten
 minutes; `--tuning` keeps them in a file for the next run.
 """
 
@@ -206,11 +206,13 @@ def scaling(bench: Bench) -> None:
         "256² and 1024² camera, command", [partial(command, "reconstruct", path, *output) for path in paths]
     )
     growth("256² and 1024² camera, warm", [partial(reconstruct, scan) for scan in scans], memory=False)
-    iterations(bench)
 
 
 def iterations(bench: Bench) -> None:
-    table("One iteration on one core", ["Case", "Iteration ms", "Bare transforms ms", "Ratio"])
+    table(
+        "One iteration on one core",
+        ["Case", "Iteration ms", "Transforms ms", "Ratio", "Without wavelets ms", "Ratio"],
+    )
     work = np.zeros(256 * 256, np.float32)
     lines, points = fftw.plan((180, 240), (-1,)), fftw.plan((240, 180), fftw.PLANE)
     single = fftw.plan((256, 256), fftw.PLANE)
@@ -227,16 +229,21 @@ def iterations(bench: Bench) -> None:
         solves = [
             partial(reconstruct, scan, Settings(tolerance=0, iterations=n), threads=1) for n in (60, 160)
         ]
-        bare_calls = [*transforms, wavelet] * 100
-        zero = partial(buffer.fill, 0)
-        short, long, _, bare = in_turn(
-            bench.repeats, *solves, zero, lambda c=bare_calls: [call() for call in c]
-        )
-        row(case, f"{10 * (long - short):.2f}", f"{10 * bare:.2f}", f"{(long - short) / bare:.2f}")
+        buffer.fill(0)  # or a hundred unnormalised transforms would overflow
+        bare = [partial(hundred_times, calls) for calls in ([*transforms, wavelet], transforms)]
+        whole = in_turn(bench.repeats, *bare)
+        short, long = in_turn(bench.repeats, *solves)
+        cells = [(f"{10 * seconds:.2f}", f"{(long - short) / seconds:.1f}") for seconds in whole]
+        row(case, f"{10 * (long - short):.2f}", *cells[0], *cells[1])
+
+
+def hundred_times(calls: list[Callable[[], object]]) -> None:
+    for call in calls * 100:
+        call()
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (mri, camera, commands, scaling)}
+    parts = {part.__name__: part for part in (mri, camera, commands, scaling, iterations)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
