@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ WATCH = """() => {
 }"""
 
 
-def latency(server, scan):
+def latency(server: Server, scan: Path) -> None:
     server.ended(server.submit(scan))
     times = []
     for _ in range(20):
@@ -43,12 +44,12 @@ def latency(server, scan):
     print(f"one 128×128 job, from upload to image: median {1e3 * np.median(times):.0f} ms")
 
 
-def load(server, scan):
+def load(server: Server, scan: Path) -> None:
     began, waits = time.perf_counter(), []
     ids = submit_through_a_kill(server, [scan] * JOBS, CLIENTS)
     server.job(ids[0])
 
-    def last_has_ended():
+    def last_has_ended() -> bool:
         asked = time.perf_counter()
         status = server.job(ids[-1])["status"]
         waits.append(time.perf_counter() - asked)
@@ -62,8 +63,8 @@ def load(server, scan):
     print(f"a status request while all workers are busy: median {median:.1f} ms, 99% {worst:.1f} ms")
 
 
-def live(server, scans, screenshot):
-    def watch(name, start):
+def live(server: Server, scans: Path, screenshot: str | None) -> None:
+    def watch(name: str, start: Callable[[], object]) -> None:
         page.goto(server.url)
         page.evaluate(WATCH)
         start()
@@ -71,7 +72,7 @@ def live(server, scans, screenshot):
         shown = page.evaluate("shown")
         print(f"live {name}: {len(shown)} images, {(len(shown) - 1) / (shown[-1] - shown[0]):.1f} a second")
 
-    def acquire_elsewhere():
+    def acquire_elsewhere() -> None:
         pace = ["--set", "device.realtime=true", "--set", "device.pattern_rate_hz=600"]
         with subprocess.Popen(
             [*COMMAND, "acquire", "camera", "-o", scans / "bench.h5", *pace], stdout=subprocess.DEVNULL
@@ -93,7 +94,7 @@ def live(server, scans, screenshot):
             page.screenshot(path=screenshot)
 
 
-def batch(folder):
+def batch(folder: Path) -> None:
     paths = [folder / f"{seed}.h5" for seed in range(FILES)]
     for seed, path in enumerate(paths):
         acquire(load_config("mri", {"seed": seed}), path)
@@ -104,7 +105,7 @@ def batch(folder):
         print(f"a batch of {FILES} 8-coil 128×128 scans, {label}: {time.perf_counter() - began:.1f} s")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--screenshot", help="take only the live figures, and a picture of the page")
     screenshot = parser.parse_args().screenshot

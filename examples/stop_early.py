@@ -7,7 +7,7 @@ import sparsescan
 images = []
 
 
-def has_settled(block):
+def has_settled(block: sparsescan.Block) -> bool:
     images.append(sparsescan.reconstruct(block.scan()).image)
     if len(images) < 2:
         return False

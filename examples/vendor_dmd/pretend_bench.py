@@ -2,6 +2,7 @@
 
 import socketserver
 import threading
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -12,22 +13,22 @@ _mirrors = np.zeros(SCENE.shape, bool)
 
 
 class Handle:
-    def display(self, image):
+    def display(self, image: np.ndarray) -> None:
         _mirrors[:] = image > 127
 
-    def halt(self):
+    def halt(self) -> None:
         _mirrors[:] = False
 
-    def disconnect(self):
+    def disconnect(self) -> None:
         pass
 
 
-def connect():
+def connect() -> Handle:
     return Handle()
 
 
 class _Meter(socketserver.StreamRequestHandler):
-    def handle(self):
+    def handle(self) -> None:
         for command in self.rfile:
             if command.strip() == b"*IDN?":
                 self.wfile.write(b"PRETEND,METER,0,1.0\r\n")
@@ -36,7 +37,7 @@ class _Meter(socketserver.StreamRequestHandler):
 
 
 @contextmanager
-def meter():
+def meter() -> Iterator[str]:
     """Yields the meter's port."""
     with socketserver.TCPServer(("127.0.0.1", 0), _Meter) as server:
         threading.Thread(target=server.handle_request, daemon=True).start()
