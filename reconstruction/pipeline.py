@@ -178,9 +178,10 @@ def reconstruct(
     check_start(start, parts.arranged(planes).shape)
     starts, listener = None if start is None else parts.planes(start), _Listener(progress, len(parts))
     done = {}
-    for index, outcome in _outcomes(parts, settings, starts, listener, executor, threads or cores()):
-        planes[index] = outcome.image
-        done[index] = (outcome.report, outcome.notes, outcome.warnings)
+    with one_blas_thread if len(parts) > 1 else nullcontext():
+        for index, outcome in _outcomes(parts, settings, starts, listener, executor, threads or cores()):
+            planes[index] = outcome.image
+            done[index] = (outcome.report, outcome.notes, outcome.warnings)
     if not done:
         raise InputError("the scan holds no signal: every measurement is zero, or none has been made yet")
     reports, notes, warnings = zip(*(done[index] for index in sorted(done)), strict=True)

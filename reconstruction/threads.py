@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache, cached_property
 from typing import Any, TypeVar
@@ -58,11 +58,12 @@ def sum_of_halves(function: Callable[[Array], Array], items: Array) -> Array:
 class _OneBlasThread:
     """BLAS's own threads only spin on matrices this small, and take the cores from ours.
 
-    The limit belongs to the whole process, so it lasts from the first entry to the last exit.
+    The limit belongs to the whole process, so it lasts from the first entry to the last exit. Only the thread
+    that set it can lift it: enter before starting threads that will.
     """
 
     def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
 
     @cached_property
     def _libraries(self) -> Any:
@@ -74,13 +75,13 @@ class _OneBlasThread:
         with self._lock:
             self._users += 1
             if self._users == 1:
-                self._limit = self._libraries.limit(limits=1, user_api="blas")
+                self._limit.enter_context(self._libraries.limit(limits=1, user_api="blas"))
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.restore_original_limits()
+                self._limit.close()
 
 
 one_blas_thread = _OneBlasThread()

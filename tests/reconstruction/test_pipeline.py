@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from threadpoolctl import ThreadpoolController
 
 from acquisition.scan.value import GridSlice, LazySlices
 from reconstruction.pipeline import warm_up
@@ -33,6 +34,18 @@ def test_the_image_is_the_same_however_the_work_is_spread(stack):
     assert sorted(progress.part for progress in heard) == list(range(6))
     one = replace(stack, slices=stack.slices[2:3], stack=())
     np.testing.assert_array_equal(reconstruct(one, threads=2).image, alone[2])
+
+
+def test_blas_is_held_to_one_thread_and_then_given_back(stack):
+    blas = ThreadpoolController().select(user_api="blas")
+    numpys = [
+        library for library in blas.lib_controllers if "numpy" in library.filepath
+    ] or blas.lib_controllers
+    with blas.limit(limits=2):
+        for threads in (1, 3, 1):
+            seen = set()
+            reconstruct(stack, threads=threads, progress=lambda _, s=seen: s.add(numpys[0].num_threads))
+            assert (seen, numpys[0].num_threads) == ({1}, 2)
 
 
 def test_slices_are_loaded_only_shortly_before_they_are_solved(stack):
