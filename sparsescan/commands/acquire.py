@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from devices.errors import DeviceError, StorageError
+from sparsescan.flags import Overrides
 
 if TYPE_CHECKING:
     from acquisition.session import Block, Session
@@ -21,12 +22,7 @@ _LOG_EVERY_S = 10
 def run(
     config: Annotated[str, typer.Argument(help="A TOML file, or a preset's name (see: sparsescan init).")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The scan file to write, such as scan.h5.")],
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="KEY=VALUE", help="Change a key, such as sampling.ratio=0.2. Repeatable."
-        ),
-    ] = None,
+    overrides: Overrides = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted scan.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,

@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from sparsescan.flags import Overrides
+
 
 def run(
     config: Annotated[str, typer.Argument(help="A TOML file, or a preset's name (see: sparsescan init).")],
@@ -19,10 +21,7 @@ def run(
     tcp: Annotated[
         bool, typer.Option("--tcp", help="Serve a loopback TCP port, as on Windows, not a pseudo-terminal.")
     ] = False,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as seed=1. Repeatable."),
-    ] = None,
+    overrides: Overrides = None,
 ) -> None:
     """Put the simulated camera behind a serial port, and print the port."""
     from acquisition.config import load_config

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from devices.errors import InputError
+from sparsescan.flags import Overrides
 
 
 class ImageFormat(StrEnum):
@@ -32,10 +33,7 @@ def run(
     image_format: Annotated[
         ImageFormat, typer.Option("--format", case_sensitive=False, help="The images' file type.")
     ] = ImageFormat.png,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as seed=1. Repeatable."),
-    ] = None,
+    overrides: Overrides = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
 ) -> None:
     """Export a scan's patterns as 1-bit images, to preload a DMD."""

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from devices.errors import InputError
+from sparsescan.flags import Overrides
 
 _FIGURES = (".png", ".svg", ".pdf")
 
@@ -24,12 +25,7 @@ def run(
     scene: Annotated[
         str | None, typer.Option(metavar="PICTURE", help="A picture like those you will take.")
     ] = None,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="KEY=VALUE", help="Change a key, such as sampling.ratio=0.2. Repeatable."
-        ),
-    ] = None,
+    overrides: Overrides = None,
     quick: Annotated[bool, typer.Option("--quick", help="Simulate only the config's own patterns.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing figure.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,

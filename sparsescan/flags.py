@@ -1,0 +1,10 @@
+"""Options that several commands take."""
+
+from typing import Annotated
+
+import typer
+
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as sampling.ratio=0.2. Repeatable."),
+]
