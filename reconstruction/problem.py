@@ -63,6 +63,10 @@ class Scaled:
         data, back = (array[0] if self.problem.stacked else array for array in (self.fit.data, self.fit.back))
         return min(1.0, float(data.size / back.size))
 
+    @cached_property
+    def back_roughness(self) -> float:
+        return self.roughness(self.fit.back)
+
     def roughness(self, image: Array) -> float:
         """The mean step from a pixel to the next, over the axes."""
         plane = image[0] if self.problem.stacked else image

@@ -35,7 +35,7 @@ class Rule:
 
     @classmethod
     def of(cls, scaled: Scaled) -> "Rule":
-        roughness = scaled.roughness(scaled.fit.back)
+        roughness = scaled.back_roughness
         return cls(scaled.problem.style.strength * min(scaled.ratio, 0.7) ** 0.75 / roughness ** (_POWER - 1))
 
     def weight(self, noise: float) -> float:

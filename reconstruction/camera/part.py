@@ -8,6 +8,7 @@ from acquisition.sampling.patterns import HadamardPatterns, MatrixPatterns, Patt
 from devices.arrays import Array
 from reconstruction.aliasing import coherent_copies
 from reconstruction.camera.readings import Readings
+from reconstruction.camera.series import median
 from reconstruction.operators.base import Operator
 from reconstruction.operators.patterns import pattern_operator, scaled_pattern_operator
 from reconstruction.part import Outcome, Prediction
@@ -101,7 +102,5 @@ def _copies(operator: Operator) -> int:
     point = np.zeros(operator.image_shape, operator.dtype)
     point[0, 0] = 1
     spread = operator.normal(point)
-    floor = np.sort(spread[::7, ::7], axis=None)  # masks of 0 and 1 add a flat one
-    return coherent_copies(
-        (spread - floor[len(floor) // 2]) ** 2
-    )  # squared: square waves have high shoulders
+    floor = median(spread[::7, ::7].ravel())  # masks of 0 and 1 add a flat one
+    return coherent_copies((spread - floor) ** 2)  # squared: square waves have high shoulders

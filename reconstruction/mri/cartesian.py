@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from acquisition.formats.mri.grid import middle
 from acquisition.scan.value import GridSlice
 from devices.arrays import Array, Shape
 from reconstruction.aliasing import coherent_copies
@@ -26,11 +27,6 @@ class Completed:
     report: Report
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-
-
-def middle(outer: tuple[int, ...], inner: tuple[int, ...]) -> tuple[slice, ...]:
-    """Where an array of shape `inner` lies in one of `outer`, with index n // 2 the centre of both."""
-    return tuple(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for n, m in zip(outer, inner, strict=True))
 
 
 def complete(
@@ -99,7 +95,7 @@ class _Grid:
         self, maps: Array, settings: Settings, run: Run, start: Array | None = None, phased: bool = False
     ) -> tuple[Array, Solution]:
         mask = np.zeros(maps.shape[2:], bool)
-        inside = middle(mask.shape, self.mask.shape)
+        inside = tuple(map(middle, mask.shape, self.mask.shape))
         mask[inside] = self.mask
         noise = noise_of(self.mix, self.data, self.mask.shape)
         operator = SenseOperator(maps, mask)

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from acquisition.formats.mri.grid import middle
 from acquisition.scan.value import GridSlice, Slice, TrajectorySlice
 from devices.arrays import Array, Shape
 from devices.errors import InputError
 from reconstruction.coils.mixing import root_sum_of_squares
-from reconstruction.mri.cartesian import complete, middle
+from reconstruction.mri.cartesian import complete
 from reconstruction.operators.fftw import PLANE, centred_fft
 from reconstruction.part import Outcome, Prediction
 from reconstruction.result import Report
@@ -43,18 +44,16 @@ class MriPart:
             raise InputError("the k-space is all zero: there is no image in it")
         values = _divided(values, unit)
         if isinstance(self.slice, GridSlice):
-            part: Slice = GridSlice(values, self.slice.mask, self.slice.reference)
-            if self.slice.reference is not None:
-                part = GridSlice(values, self.slice.mask, _divided(self.slice.reference, unit))
+            reference = None if self.slice.reference is None else _divided(self.slice.reference, unit)
+            part: Slice = GridSlice(values, self.slice.mask, reference)
         else:
             part = TrajectorySlice(values, self.slice.positions)
-        return replace(
-            self, slice=part, prescan=None if self.prescan is None else _divided(self.prescan, unit)
-        ), unit
+        prescan = None if self.prescan is None else _divided(self.prescan, unit)
+        return replace(self, slice=part, prescan=prescan), unit
 
     def solve(self, settings: Settings, run: Run, start: Array | None = None) -> Outcome:
         part, unit = self._in_own_units()
-        kept = middle(self.shape, self.crop or self.shape)
+        kept = tuple(map(middle, self.shape, self.crop or self.shape))
         if start is not None and self.crop:
             start, cropped = np.zeros(self.shape, start.dtype), start
             start[kept] = cropped
