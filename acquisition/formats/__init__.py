@@ -1,1 +1,1 @@
-"""Other tools' files to and from Scan, one module a format."""
+"""Other tools' files to and from Scan. docs/architecture.md says what each folder does."""

@@ -3,11 +3,11 @@
 from os import PathLike
 from pathlib import Path
 
-from acquisition.formats.container import Container
-from acquisition.formats.detect import load
+from acquisition.formats.containers.container import Container
+from acquisition.formats.containers.detect import MRD_STREAM, read_container, recognise
+from acquisition.formats.meaning.variables import is_single_pixel, with_complex_parts_joined
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks, printable
-from acquisition.formats.variables import is_single_pixel, with_complex_parts_joined
 from acquisition.scan.value import Scan
 from devices.errors import InputError
 
@@ -26,11 +26,25 @@ def open_scan(path: str | PathLike[str], options: ReadOptions = _DEFAULTS) -> Sc
     """
     path = Path(path)
     try:
-        scan, ignored = _interpret(load(path, options), options)
+        scan, ignored = _interpret(_load(path, options), options)
     except InputError as error:
         raise InputError(printable(str(error) if str(path) in str(error) else f"{path}: {error}")) from error
     warnings = [f"ignored {', '.join(ignored)}: no effect on this kind of file"] if ignored else []
     return Remarks(warnings=warnings).onto(scan)
+
+
+def _load(path: Path, options: ReadOptions) -> Container | Scan:
+    """A scan from a format that describes itself, or else the file's arrays."""
+    path, kind = recognise(path)
+    if kind == "hdf5":
+        from acquisition.formats.scanners import hdf5
+
+        return hdf5.read(path, options)
+    if kind == MRD_STREAM:
+        from acquisition.formats.scanners.mrd import stream
+
+        return stream.read(path, options)
+    return read_container(path, kind, options)
 
 
 def _interpret(loaded: Container | Scan, options: ReadOptions) -> tuple[Scan, list[str]]:
@@ -41,9 +55,9 @@ def _interpret(loaded: Container | Scan, options: ReadOptions) -> tuple[Scan, li
         raise InputError("it holds no array of numbers: check that the recording was saved")
     container = with_complex_parts_joined(loaded)
     if is_single_pixel(container, options):
-        from acquisition.formats.camera.scan import camera_scan
+        from acquisition.formats.meaning.camera.scan import camera_scan
 
         return camera_scan(container, options), options.given(*_MRI_ONLY)
-    from acquisition.formats.mri.scan import kspace_scan
+    from acquisition.formats.meaning.mri.scan import kspace_scan
 
     return kspace_scan(container, options), options.given(*_CAMERA_ONLY)

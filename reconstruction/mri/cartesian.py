@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from acquisition.formats.mri.grid import middle
+from acquisition.formats.kspace.grid import middle
 from acquisition.scan.value import GridSlice
 from devices.arrays import Array, Shape
 from reconstruction.aliasing import coherent_copies

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.formats.detect import source_files
+from acquisition.formats.containers.companions import source_files
 from reconstruction.result import Progress
 from reconstruction.scoring import score
 from reconstruction.service.bench import Bench, confine

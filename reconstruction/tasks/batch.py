@@ -10,7 +10,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Literal
 
-from acquisition.formats.detect import source_files
+from acquisition.formats.containers.companions import source_files
 from acquisition.formats.images import image_files
 from acquisition.scan.atomic import check_output
 from devices.errors import InputError, SparsescanError, StorageError

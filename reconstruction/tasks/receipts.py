@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.formats.detect import source_files
+from acquisition.formats.containers.companions import source_files
 from acquisition.formats.images import image_files
 from acquisition.scan.atomic import atomic_output, check_output
 from reconstruction.tasks.task import Figures, Task

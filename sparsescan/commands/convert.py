@@ -23,8 +23,8 @@ def run(
     reading: ReadOptions,
 ) -> None:
     """Turn a recording into a scan, or a scan into another tool's format."""
-    from acquisition.formats.detect import source_files
-    from acquisition.formats.export import check_export_path, export_files, export_scan
+    from acquisition.formats.containers.companions import source_files
+    from acquisition.formats.convert import check_export_path, export_files, export_scan
     from acquisition.formats.read import open_scan
     from acquisition.scan.atomic import check_output
 

@@ -103,7 +103,7 @@ def _one(
     force: bool,
     as_json: bool,
 ) -> None:
-    from acquisition.formats.detect import source_files
+    from acquisition.formats.containers.companions import source_files
     from acquisition.formats.images import check_image_path, image_files
     from acquisition.scan.atomic import check_output
     from reconstruction.tasks.task import perform

@@ -4,7 +4,7 @@ from PIL import Image
 from scipy.io import savemat
 from scipy.linalg import hadamard
 
-from acquisition.formats.camera.orders import LOG_ORDERS, ordered_patterns
+from acquisition.formats.meaning.camera.orders import LOG_ORDERS, ordered_patterns
 from acquisition.sampling.patterns import MaskPatterns, Role
 from devices.errors import InputError
 from reconstruction.pipeline import reconstruct

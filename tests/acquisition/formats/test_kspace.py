@@ -95,7 +95,7 @@ def test_named_axes_in_any_order(tmp_path_factory, order):
 
 
 def test_a_large_file_is_copied_a_stretch_at_a_time(tmp_path, monkeypatch):
-    monkeypatch.setattr("acquisition.formats.container.CHUNK_BYTES", 600)
+    monkeypatch.setattr("acquisition.formats.containers.container.CHUNK_BYTES", 600)
     close(read(npy(tmp_path / "k", K)).slices[0].kspace, K)
 
 
@@ -168,8 +168,8 @@ def test_a_volume_with_no_whole_axis_is_refused(tmp_path):
 
 @pytest.mark.parametrize("axes", ["slice,coil,y,x", "z,coil,y,x"])
 def test_memory_does_not_hold_the_volume(tmp_path, axes, monkeypatch):
-    monkeypatch.setattr("acquisition.formats.mri.volume._IN_MEMORY_BYTES", 1 << 16)
-    monkeypatch.setattr("acquisition.formats.mri.scan._BLOCK_BYTES", 1 << 19)
+    monkeypatch.setattr("acquisition.formats.kspace.volume._IN_MEMORY_BYTES", 1 << 16)
+    monkeypatch.setattr("acquisition.formats.meaning.mri.scan._BLOCK_BYTES", 1 << 19)
     path = npy(tmp_path / "k", np.tile(kspace(4, (64, 64)), (96, 1, 1, 1)))
     read(path, axes=axes)  # imports
     tracemalloc.start()

@@ -1,0 +1,1 @@
+"""Bytes to named arrays, with no guess at what they mean."""

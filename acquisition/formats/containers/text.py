@@ -1,0 +1,218 @@
+"""Text logs: finds the block of numbers among titles, headers, comments and blank lines."""
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.formats.containers.container import Container, in_memory
+from acquisition.formats.containers.numbers import NUMBER, UNIT, decimal_mark, parse_column
+from acquisition.formats.options import ReadOptions
+from acquisition.scan.limits import format_bytes
+from acquisition.scan.text import read_text
+from devices.errors import InputError
+
+MAX_TEXT_BYTES = 128 << 20
+_PLAIN = {ord(dash): "-" for dash in "−–\u2010\u2011"} | dict.fromkeys(
+    map(ord, "\0\x1a\ufeff\u200b\u200e\u200f[]")
+)
+_GROUPS = re.compile(r"[-+]?\d{1,3}( \d{3})*([.,]\d+)?")
+_NO_VALUE = re.compile(r"#\S+|n/?a|null|none|err(or)?|over(load|flow|range)|ovld?|ol", re.IGNORECASE)
+_SAMPLE = 400  # lines, spread over the file, that decide its layout
+Signature = tuple[tuple[int, bool], ...]  # the cells of a line that are numbers, and if each has a unit
+
+
+def read(path: Path, options: ReadOptions) -> Container:
+    if path.stat().st_size > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} is past the limit of {format_bytes(MAX_TEXT_BYTES)} for text: save it as .npy"
+        )
+    text = read_text(path, errors="replace")
+    text = re.sub(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}\b)", "'", text)  # these only ever group digits
+    text = unicodedata.normalize("NFKC", text.translate(_PLAIN))
+    numbered = [(n, line.strip(" ")) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    comments = [(n, line) for n, line in numbered if re.match(r"#(?![A-Z/0]+[!?]?(?:$|[,;\t]))|%|//", line)]
+    numbered = sorted(set(numbered) - set(comments)) if comments else numbered
+    try:
+        return _table(path, numbered, comments, options)
+    except (InputError, csv.Error) as error:
+        raise InputError(f"{path}{',' if str(error).startswith('line') else ':'} {error}") from None
+
+
+def _table(
+    path: Path, numbered: list[tuple[int, str]], comments: list[tuple[int, str]], options: ReadOptions
+) -> Container:
+    lines = [line for _, line in numbered]
+    sample = _sample([line for line in lines if re.search(r"\d", line)])
+    delimiter = _delimiter(sample, lines, options.decimal)
+    rows = [_split(line, delimiter) for line in lines]
+    shapes = Counter(_numeric(_split(line, delimiter)) for line in reversed(sample))
+    usual = next((shape for shape, _ in shapes.most_common() if shape), None)
+    if usual is None or 2 * shapes[usual] < len(sample) - 40:
+        raise InputError("it is text, but no table of numbers: give a log with a reading on each line")
+    start, stop = _block(rows, usual)
+    titles = rows[start - 1] if start else []
+    if not titles and (above := [line for n, line in comments if n < numbered[start][0]]):
+        titles = _split(above[-1].lstrip("#%/ "), delimiter)  # as numpy.savetxt writes a header
+    kept = [i for i in range(start, stop) if rows[i] != titles]  # appended runs repeat their header
+    if not kept:
+        raise InputError("it is text, but no table of numbers: give a log with a reading on each line")
+    numbers, columns = [numbered[i][0] for i in kept], [place for place, _ in usual]
+    for i in kept:
+        if len(rows[i]) > columns[-1] + 1 and (extra := _numeric(rows[i][columns[-1] + 1 :])):
+            raise InputError(
+                f"line {numbered[i][0]}: it holds {len(usual) + len(extra)} numbers where the other lines "
+                "hold "
+                f"{len(usual)}; mend it"
+            )
+    table = np.empty((len(kept), len(columns)))
+    for k, place in enumerate(columns):
+        cells = [rows[i][place] if place < len(rows[i]) else "" for i in kept]
+        table[:, k] = parse_column(cells, numbers, decimal_mark(cells, numbers, options.decimal, delimiter))
+    if not np.isfinite(table).all():
+        line = numbers[int(np.argmin(np.isfinite(table).all(1)))]
+        raise InputError(f"line {line}: a value is NaN or infinite; mend the line")
+    skipped = [
+        f"{n} line{'s' * (n > 1)} {where} the numbers"
+        for n, where in ((start, "above"), (len(rows) - stop, "below"))
+        if n
+    ]
+    names = tuple((place + 1, titles[place] if place < len(titles) else "") for place in columns)
+    notes = (f"skipped {' and '.join(skipped)}",) if skipped else ()
+    return Container(path, "text", {"array": in_memory(table)}, columns=names, notes=notes)
+
+
+def _sample(lines: list[str]) -> list[str]:
+    """Fewer where they are long."""
+    wanted = max(3, min(_SAMPLE, 200_000 // len(lines[-1]))) if lines else 1
+    return lines[:: max(1, len(lines) // wanted)]
+
+
+def _delimiter(sample: list[str], lines: list[str], decimal: str | None) -> str:
+    """The character between cells: " " for any run of spaces, or "" where each line is one cell."""
+    bare = [re.sub(r'"[^"]*"', "q", line).strip() for line in sample]
+    for delimiter in "\t;|":
+        if 2 * sum(delimiter in line for line in bare) > len(bare):
+            return delimiter
+    sample = [
+        line for line in (line.strip(" \t;|") for line in bare) if re.match(r"[-+]?[.,]?\d", line)
+    ] or bare
+    with_comma = [line for line in sample if "," in line]
+    grouped = [line for line in sample if _GROUPS.fullmatch(line)]
+    if len(grouped) > 0.9 * len(sample) and any(" " in line for line in grouped):
+        widths = Counter(line.count(" ") for line in grouped)
+        if widths.most_common(1)[0][1] < len(grouped) - 1 or any(" 0" in line for line in grouped):
+            return ""
+    if not with_comma:
+        return "," if 2 * sum("," in line for line in bare) > len(bare) else " "
+    # A comma may be part of a number only if spaces alone cut every line into numbers and plain words.
+    words = [word for line in with_comma for word in _split(line, " ") if "," in word]
+    if sum(bool(NUMBER.fullmatch(word)) and not word.endswith(",") for word in words) <= 0.9 * len(words):
+        return "," if 2 * len(with_comma) > len(sample) else " "
+    if decimal == "comma" or len(words) > 1.5 * len(with_comma) or len(with_comma) < 0.98 * len(sample) - 1:
+        return " "
+    return "," if _are_columns(words, lines, decimal) else " "
+
+
+def _are_columns(words: list[str], lines: list[str], decimal: str | None) -> bool:
+    """Whether lines such as 1238,1300 hold two numbers or one."""
+    halves = [match.groups() for word in words if (match := re.match(r"[-+]?(\d*),(\d*)", word))]
+    if any(re.fullmatch(r"0\d+", second) for _, second in halves) or any(
+        re.search("[eE][-+]", w) for w in words
+    ):
+        return False
+    header = next(
+        (line for line, after in pairwise(lines[:50]) if not line[0].isdigit() and after[0].isdigit()),
+        "",
+    )
+    if (
+        decimal == "point"
+        or any("." in word for word in words)
+        or len(_split(header, ",")) == words[0].count(",") + 1
+    ):
+        return True
+    first, second = np.array([[float(half or 0) for half in pair] for pair in halves]).reshape(-1, 2).T
+    if len(second) >= 8:
+        low, median, high = np.percentile(second, [25, 50, 75])
+        # A pair's readings gather around one level, where decimals would be spread evenly.
+        alike = high - low < 0.4 * median and abs(np.median(first) - median) < 0.2 * median
+        if alike or (np.diff(first) > 0).all():
+            return True
+        if np.median(first) > 5 * second.max() and len(set(second)) > 5:
+            return False
+    raise InputError(
+        f"'{words[0]}' may be two columns or one number: pass --decimal point if the comma parts columns, or "
+        "--decimal comma"
+    )
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = line.strip("\t;|, ")
+        if " " not in line and "\t" not in line:
+            return [line.strip("\"'")]
+        cells: list[str] = []
+        for word in re.findall(r'"[^"]*"|\S+', line):
+            joins = (
+                cells and cells[-1][-1:].isdigit() and re.fullmatch(UNIT, word) and not NUMBER.fullmatch(word)
+            )
+            cells.append(f"{cells.pop()} {word}" if joins else word.strip("\"'"))
+        return cells
+    if not delimiter:
+        return [line.strip("\t;|,\"' ")]
+    cells = (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        if '"' in line
+        else line.split(delimiter)
+    )
+    return [cell.strip("\t' ") for cell in cells]
+
+
+def _numeric(row: Sequence[str]) -> Signature:
+    matches = ((place, NUMBER.fullmatch(cell)) for place, cell in enumerate(row))
+    return tuple((place, bool(match["unit"])) for place, match in matches if match)
+
+
+def _block(rows: list[list[str]], usual: Signature) -> tuple[int, int]:
+    """Where the data starts and stops. A broken line at either end belongs to it, so that it is reported."""
+
+    def starts_with_number(row: list[str]) -> bool:
+        return usual[0] in _numeric(row[: usual[0][0] + 1])
+
+    def has_gap(row: list[str]) -> bool:
+        cells = [row[place] for place, _ in usual if place < len(row)]
+        numbers = [cell for cell in cells if NUMBER.fullmatch(cell)]
+        if indexed and row == ["", *map(str, range(len(numbers)))]:  # pandas' header
+            return False
+        return any(_NO_VALUE.fullmatch(cell) for cell in cells) or ("" in cells and 0 < len(numbers) < 4)
+
+    start = next(i for i, row in enumerate(rows) if _numeric(row) == usual)
+    indexed = rows[start][0] == "0"
+    if _is_numbered_header(rows[start : start + 3], usual):
+        start += 1
+    else:
+        while start and (has_gap(above := rows[start - 1]) or (len(above) > 1 and starts_with_number(above))):
+            start -= 1
+    stop = len(rows)
+    while not (starts_with_number(rows[stop - 1]) or has_gap(rows[stop - 1])):
+        stop -= 1
+    return start, stop
+
+
+def _is_numbered_header(rows: list[list[str]], usual: Signature) -> bool:
+    """Pandas numbers its columns from 0, and a spectrometer heads them with rising wavelengths."""
+    if len(rows) < 3 or len(usual) < 2:
+        return False
+    if rows[0] == [str(n) for n in range(len(usual))]:
+        return rows[1][0] != "1"
+    try:
+        values = np.array([[row[place].replace(",", ".") for place, _ in usual] for row in rows], float)
+    except (ValueError, IndexError):
+        return False
+    rising = values[:, 1:] > values[:, :-1]
+    return len(usual) >= 8 and bool(rising[0].all()) and not rising[1:].all()

@@ -1,0 +1,1 @@
+"""Puts an MriScan together from k-space whose meaning is settled."""

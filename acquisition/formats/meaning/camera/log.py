@@ -1,0 +1,173 @@
+"""A single-pixel log's array of readings: which of its axes and columns are what."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from acquisition.formats.containers.container import Container, Variable, spell
+from acquisition.formats.meaning.axis_names import parse_axes
+from acquisition.formats.options import ReadOptions
+from acquisition.formats.remarks import Remarks
+from acquisition.scan import limits
+from devices.arrays import Array, Shape
+from devices.errors import InputError, suggest
+
+LOG_AXES = ("frame", "pattern", "pair", "channel", "average")
+_NO_READING = re.compile(
+    r"(pattern|mask|row|frame|sample)?[ _]?(index|idx|id|no\.?|nr\.?|number|#)|pattern|mask|i|n"
+)
+_COMPLEMENT = re.compile(r"(?<![a-z])(off|neg(ative)?|minus|comp(l|lement)?|inv(erse|erted)?)(?![a-z])")
+
+
+def read_log(
+    container: Container,
+    variable: Variable,
+    lengths: Collection[int],
+    shape: Shape | None,
+    options: ReadOptions,
+    remarks: Remarks,
+) -> Array:
+    """float64 (frame, row, channel), a pair taking two rows. `lengths` are the row counts that would fit."""
+    if variable.dtype.kind == "c":
+        raise InputError(
+            "the readings are complex, and a detector's are real: save the real part or the magnitude"
+        )
+    limits.check_measurements(variable.size, container.path)
+    values = variable.read().astype(float)
+    if len(bad := np.flatnonzero(~np.isfinite(values))):
+        raise InputError(
+            f"{len(bad):,} of the readings are NaN or infinite, first number {bad[0] + 1:,}: mend the log"
+        )
+    if not values.any():
+        raise InputError("every reading is zero: check the light, the detector's connection and the export")
+    if options.axes:
+        if options.columns and values.ndim == 2:
+            values = values[:, _named_columns(container, values.shape[1], options.columns)]
+        log = _by_axes(values, parse_axes(options.axes, values.shape, LOG_AXES))
+    else:
+        log = _table(container, np.atleast_1d(values.squeeze()), lengths, shape, options, remarks)[None]
+    frames = options.frames or 1
+    if len(log) == 1 and frames > 1:
+        if log.shape[1] % frames:
+            raise InputError(
+                f"{log.shape[1]:,} readings do not divide into {frames} frames: check for lost triggers"
+            )
+        log = log.reshape(frames, -1, log.shape[2])
+    limits.check_channels(log.shape[2], container.path)
+    limits.check_slices(len(log), container.path)
+    return log
+
+
+def _by_axes(values: Array, axes: tuple[str, ...]) -> Array:
+    named = [name for name in axes if name]
+    sizes = dict(zip(axes, values.shape, strict=True))
+    if "pattern" not in named or len(set(named)) < len(named) or sizes.get("pair", 2) != 2:
+        raise InputError(
+            "--axes must name the axis 'pattern', no axis twice, and as 'pair' only one of length 2"
+        )
+    values = values.reshape([sizes[name] for name in named]).transpose(
+        [named.index(n) for n in LOG_AXES if n in named]
+    )
+    return np.asarray(
+        values.reshape(sizes.get("frame", 1), -1, sizes.get("channel", 1), sizes.get("average", 1)).mean(3)
+    )
+
+
+def _table(
+    container: Container,
+    values: Array,
+    lengths: Collection[int],
+    shape: Shape | None,
+    options: ReadOptions,
+    remarks: Remarks,
+) -> Array:
+    """(row, column), with the columns that hold readings."""
+    if values.ndim > 2:
+        raise InputError(
+            f"cannot tell the axes of {spell(values.shape)} readings: name them, "
+            "as in --axes frame,pattern,pair "
+            f"(the names are {', '.join(LOG_AXES)})"
+        )
+    if values.ndim == 1 and not options.columns:
+        if len(values) >= 8 and (np.diff(values) == 1).all() and container.format == "text":
+            raise InputError(
+                "its only column of numbers counts the lines: check that the readings were saved"
+            )
+        return values[:, None]
+    values = values.reshape(len(values), -1)
+    rows, columns = values.shape
+    if not options.columns and rows not in lengths:
+        if values.shape == shape and columns not in lengths:
+            way = "column by column" if container.column_major else "row by row"
+            remarks.notes.append(f"took the {spell(shape)} array {way} as one reading for each pattern")
+            return values.reshape(-1, 1, order="F" if container.column_major else "C")
+        if columns in lengths or (rows <= 8 and rows < columns):
+            return _reading_columns(values.T, (), remarks)
+    if options.columns:
+        return values[:, _named_columns(container, columns, options.columns)]
+    return _reading_columns(values, container.columns, remarks)
+
+
+def _named_columns(container: Container, count: int, text: str) -> list[int]:
+    columns = container.columns or tuple((number, "") for number in range(1, count + 1))
+    known = {str(number): place for place, (number, _) in enumerate(columns)}
+    for place, (_, title) in enumerate(columns):
+        for name in (title, re.sub(r"\s*\(.*", "", title)) if title else ():  # with or without its unit
+            known.setdefault(name.casefold(), place)
+    places = []
+    for word in (word.strip().casefold() for word in text.split(",")):
+        span = re.fullmatch(r"(\d{1,5})-(\d{1,5})", word)
+        for name in map(str, range(int(span[1]), int(span[2]) + 1)) if span else [word]:
+            if name not in known:
+                raise InputError(
+                    f"--columns: no column of numbers is called '{name}'; {suggest(name, list(known)[-24:])}"
+                )
+            places.append(known[name])
+    if not places:
+        raise InputError(f"--columns {text} names no column: give a range from low to high")
+    return places
+
+
+def _reading_columns(values: Array, columns: tuple[tuple[int, str], ...], remarks: Remarks) -> Array:
+    """Without the columns that count, tell the time, or flag the complement."""
+    names = [title or str(number) for number, title in columns] or [
+        str(n + 1) for n in range(values.shape[1])
+    ]
+    wide, dropped = values.shape[1] > 8, []
+    for place, column in enumerate(values.T[: 3 if wide else None] if len(values) >= 8 else ()):
+        steps = np.diff(column)
+        rising = (steps >= 0).all() and (steps.any() or not wide)  # a spectrometer may have dead channels
+        if rising or (not wide and steps[0] and (column[2:] == column[:-2]).all()):
+            dropped.append(place)
+            if np.mean(steps == 1) > 0.9 and (steps > 1).any():
+                before = column[np.argmax(steps > 1)]
+                raise InputError(
+                    f"column {names[place]} skips a number after {before:.0f}, so a reading was lost: "
+                    "mend the "
+                    "log, or pass --columns if that column does not count the readings"
+                )
+        elif _NO_READING.fullmatch(names[place].casefold()) or _is_shuffled_count(column):
+            raise InputError(
+                f"column {names[place]} numbers the rows, but not in rising order: sort the log by it, or "
+                "choose the readings with --columns"
+            )
+    kept = [place for place in range(values.shape[1]) if place not in dropped]
+    if not kept:
+        raise InputError(
+            "every column is constant or only rises, as a counter does: choose the readings with --columns"
+        )
+    if len(kept) == 3:
+        first, second, third = values[:, kept].T
+        if np.allclose(first - second, third, 0, 1e-4 * np.abs(first).max()):
+            kept.pop()  # a pair and its difference
+    swapped = [bool(_COMPLEMENT.search(names[place].casefold())) for place in kept] == [True, False]
+    kept = kept[::-1] if swapped else kept
+    if swapped or len(kept) < values.shape[1]:
+        listed = ", ".join(names[place] for place in kept) if len(kept) <= 8 else f"{names[kept[0]]} and on"
+        remarks.notes.append(f"took the readings from column {listed}; --columns chooses others")
+    return values[:, kept]
+
+
+def _is_shuffled_count(column: Array) -> bool:
+    return len(column) >= 32 and bool((np.diff(np.sort(column)) == 1).all())

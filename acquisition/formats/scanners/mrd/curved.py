@@ -1,0 +1,99 @@
+"""Radial, spiral and other ISMRMRD scans off the grid."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from acquisition.formats.kspace.sampled import sampled_scan
+from acquisition.formats.meaning.mri.units import SPOKES, normalised_units, reach_of, scale_of, spokes, within
+from acquisition.formats.options import ReadOptions
+from acquisition.formats.remarks import Remarks
+from acquisition.formats.scanners.mrd.header import Encoding
+from acquisition.formats.scanners.mrd.sorting import Sorted, grouped
+from acquisition.formats.scanners.mrd.source import Source, lengths
+from acquisition.scan.limits import check_measurements, check_shape
+from acquisition.scan.value import MriScan, TrajectorySlice
+from devices.arrays import Array, Shape
+from devices.errors import InputError
+
+
+def curved_scan(source: Source, chosen: Sorted, options: ReadOptions, remarks: Remarks) -> MriScan:
+    heads, encoding, kind = source.heads, chosen.encoding, options.trajectory
+    steps = heads["idx"]["kspace_encode_step_1"]
+    if kind not in (None, *SPOKES) or (
+        kind is None and heads["trajectory_dimensions"][chosen.data].min() < 2
+    ):
+        raise InputError(
+            f"its '{encoding.trajectory}' readouts need positions: store them in the acquisitions, or for "
+            "spokes pass --trajectory golden or --trajectory uniform"
+        )
+    if encoding.recon.matrix[0] > 1 or np.ptp(heads["idx"]["kspace_encode_step_2"][chosen.data]):
+        raise InputError(
+            f"it is a 3-D '{encoding.trajectory}' scan, and only Cartesian scans can be 3-D: transform a "
+            "stack of stars along kz, and give it as slices"
+        )
+    # The readout's oversampling widens the field of view in every direction.
+    kept, factor = encoding.recon.matrix[1:], encoding.oversampling(2)
+    shape = round(kept[0] * factor), round(kept[1] * factor)
+    check_shape(shape, source.path)
+    members, total = (
+        grouped(chosen.image, math.prod(n for _, n in chosen.stack)),
+        int(steps[chosen.data].max()) + 1,
+    )
+
+    def stored(image: int) -> tuple[Array, Array]:
+        numbers = chosen.data[members[image]]
+        check_measurements(chosen.coils * int(lengths(heads[numbers]).sum()), source.path)
+        if not len(numbers):
+            return np.zeros((chosen.coils, 0, 1), np.complex64), np.zeros((0, 1, 2))
+        positions, samples = map(list, zip(*source.readouts(numbers), strict=True))
+        if kind:
+            positions = [
+                spokes(kind, steps[[n]], total, len(p))[0, :, ::-1]
+                for n, p in zip(numbers, positions, strict=True)
+            ]
+        if min(p.shape[1] for p in positions) < 2:
+            raise InputError("some of its readouts lack their positions: convert the raw data again")
+        # A third coordinate is kz = 0 or a density weight. Readouts of unequal length become one long one.
+        readouts = len(numbers) if len({len(p) for p in positions}) == 1 else 1
+        joined = np.concatenate([p[:, 1::-1] for p in positions]).reshape(readouts, -1, 2)
+        return np.concatenate(samples, axis=1).reshape(chosen.coils, readouts, -1), joined
+
+    reach = reach_of(stored(int(np.argmax([len(numbers) for numbers in members])))[1])
+    scale = _scale(reach, "cycles/pixel" if kind else options.trajectory_units, encoding, shape, remarks)
+
+    def load(image: int) -> TrajectorySlice:
+        samples, positions = stored(image)
+        if positions.size:
+            reach_of(positions)
+        return TrajectorySlice(samples, within(positions * scale, shape))
+
+    scan = sampled_scan(load, chosen.stack, shape, chosen.coils, source.path)
+    z, y, x = (mm / n for mm, n in zip(encoding.recon.fov_mm, encoding.recon.matrix, strict=True))
+    return replace(scan, crop=kept if kept != shape else None, voxel_mm=(z or 1.0, y, x) if y and x else None)
+
+
+def _scale(reach: float, units: str | None, encoding: Encoding, shape: Shape, remarks: Remarks) -> Array:
+    """The format fixes no units, but the header says in each of the usual ones where k-space ends."""
+    if units is not None:
+        return scale_of(units, reach, shape)
+    sides = np.array(shape, float)
+    scales: dict[str, Array] = {
+        "cycles per field of view": np.ones(2),
+        "cycles per image": sides / encoding.recon.matrix[1:],
+    }
+    if normalised := normalised_units(reach):
+        scales[normalised] = scale_of(normalised, reach, shape)
+    if min(encoding.recon.fov_mm[1:]) > 0:
+        fov_m = np.array(encoding.recon.fov_mm[1:]) * scales["cycles per image"] / 1000
+        scales |= {"1/m": fov_m, "rad/m": fov_m / (2 * math.pi)}
+    misfits = {name: abs(math.log(2 * reach * (scale / sides).max())) for name, scale in scales.items()}
+    units = min(misfits, key=lambda name: round(misfits[name], 6))
+    if misfits[units] > 0.23:
+        raise InputError(
+            f"cannot tell the units of a trajectory that reaches {reach:.4g}: pass --trajectory-units, "
+            "which is edge if it ends at the edge of k-space"
+        )
+    remarks.notes.append(f"the trajectory reaches {reach:.4g}: took its units as {units}")
+    return scales[units]

@@ -1,0 +1,58 @@
+"""An MriScan from ISMRMRD acquisitions."""
+
+from dataclasses import replace
+
+import ismrmrd
+import numpy as np
+
+from acquisition.formats.options import ReadOptions
+from acquisition.formats.remarks import Remarks
+from acquisition.formats.scanners.mrd.cartesian import lines_scan
+from acquisition.formats.scanners.mrd.curved import curved_scan
+from acquisition.formats.scanners.mrd.sorting import Sorted, sort
+from acquisition.formats.scanners.mrd.source import Source, lengths
+from acquisition.scan.value import MriScan
+from devices.arrays import Array
+
+_NOISE_SAMPLES = 1 << 16  # more would not sharpen the covariance
+
+
+def mrd_scan(source: Source, options: ReadOptions) -> MriScan:
+    remarks = Remarks()
+    chosen = sort(source, remarks)
+    kind = chosen.encoding.trajectory
+    has_positions = source.heads["trajectory_dimensions"][chosen.data].min() >= 2
+    # Cartesian files may carry positions too; their counters say the same, and exactly.
+    on_grid = kind in ("cartesian", "epi") or (kind == "other" and not has_positions)
+    if on_grid and options.trajectory is None:
+        if kind != "cartesian":
+            remarks.warnings.append(
+                f"read the '{kind}' trajectory as Cartesian, with no ramp or ghost correction"
+            )
+        scan, averages = lines_scan(source, chosen, remarks)
+    else:
+        scan, averages = curved_scan(source, chosen, options, remarks), 1.0
+    if scan.voxel_mm and chosen.spacing_mm and chosen.stack == scan.stack:
+        scan = replace(scan, voxel_mm=(chosen.spacing_mm, *scan.voxel_mm[1:]))
+    record = replace(scan.record, identity=source.header.identity)
+    return remarks.onto(
+        replace(scan, record=record, noise=_noise(source, chosen, averages, remarks)), "ismrmrd"
+    )
+
+
+def _noise(source: Source, chosen: Sorted, averages: float, remarks: Remarks) -> Array | None:
+    """The noise scans at the level of one k-space sample: variance goes as 1 / (dwell time · averages)."""
+    heads = source.heads
+    found = source.flagged(ismrmrd.ACQ_IS_NOISE_MEASUREMENT) & (lengths(heads) > 0)
+    numbers = np.flatnonzero(found & (heads["active_channels"] == chosen.coils))
+    if not len(numbers):
+        remarks.warnings += ["left out a noise scan with other coils"] * bool(found.any())
+        return None
+    numbers = numbers[np.cumsum(lengths(heads[numbers])) <= _NOISE_SAMPLES]
+    with np.errstate(all="ignore"):
+        ratios = heads["sample_time_us"][numbers] / np.median(heads["sample_time_us"][chosen.data])
+    ratios = np.where((ratios > 1e-6) & (ratios < 1e6), ratios, 1) / (
+        averages * source.header.noise_bandwidth
+    )
+    scans = [data * np.sqrt(ratio) for (_, data), ratio in zip(source.readouts(numbers), ratios, strict=True)]
+    return np.concatenate(scans, axis=1).astype(np.complex64)

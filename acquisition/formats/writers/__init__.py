@@ -1,0 +1,1 @@
+"""Scans and images out, one file a format."""
