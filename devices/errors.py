@@ -2,7 +2,7 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import ModuleType
 
 
@@ -29,6 +29,13 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"did you mean '{by_folded[nearest[0]]}'?"
     return f"choose from {', '.join(by_folded.values())}"
+
+
+def refuse_warnings(warnings: Sequence[str]) -> None:
+    """What --strict does."""
+    if warnings:
+        count = "a warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
+        raise InputError(f"--strict stops at {count}: {' | '.join(warnings)}")
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

@@ -1,13 +1,11 @@
 """Scan in, image out: cuts a scan into parts, has them solved, and puts the images together."""
 
-import math
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import nullcontext
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,6 +15,7 @@ from acquisition.scan.value import CameraScan, MriScan, Scan
 from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.part import Outcome, Part, Prediction
+from reconstruction.parts import Parts, parts_of
 from reconstruction.recover import check_start
 from reconstruction.result import Callback, Progress, Result
 from reconstruction.settings import Settings
@@ -24,64 +23,6 @@ from reconstruction.solvers.stopping import Run, Watcher
 from reconstruction.threads import cores, one_blas_thread, pool, second_core
 
 _SENT_AT_ONCE = 64  # parts in an executor's hands, which bounds the memory
-
-
-@dataclass(frozen=True)
-class _Parts:
-    """A scan's parts, made when asked for. `load` gives None for one with nothing measured."""
-
-    stack: tuple[int, ...]
-    shape: tuple[int, int]
-    load: Callable[[int], Part | None]
-    noun: str
-    slice_axis: int = -3
-
-    def __len__(self) -> int:
-        return math.prod(self.stack)
-
-    def arranged(self, planes: Array) -> Array:
-        """(part, y, x) planes as the image that users get."""
-        image = planes.reshape(*self.stack, *self.shape)
-        return np.moveaxis(image, -3, self.slice_axis) if self.stack else image
-
-    def planes(self, image: Array) -> Array:
-        return (np.moveaxis(image, self.slice_axis, -3) if self.stack else image).reshape(-1, *self.shape)
-
-
-def _camera_parts(scan: CameraScan) -> _Parts:
-    from reconstruction.camera.part import CameraPart
-    from reconstruction.camera.readings import clean
-
-    frames, _, channels = scan.readings.shape
-    begun = np.asarray((scan.held & (scan.plan.index >= 0)).any(axis=1))
-
-    def load(index: int) -> Part | None:
-        frame, channel = divmod(index, channels)
-        if begun.any() and not begun[frame]:
-            return None
-        return CameraPart(scan.plan.patterns, clean(scan, frame, channel))
-
-    return _Parts(tuple(n for n in (frames, channels) if n > 1), scan.shape, load, "frames and channels")
-
-
-def _mri_parts(scan: MriScan) -> _Parts:
-    from reconstruction.mri.part import MriPart
-
-    def load(index: int) -> Part:
-        return MriPart(scan.slices[index], scan.shape, scan.crop, scan.noise)
-
-    stack = tuple(size for _, size in scan.stack) or (len(scan.slices),)[: len(scan.slices) != 1]
-    return _Parts(stack, scan.crop or scan.shape, load, "slices", scan.slice_axis)
-
-
-def _parts(scan: Scan) -> _Parts:
-    if isinstance(scan, CameraScan):
-        return _camera_parts(scan)
-    if isinstance(scan, MriScan):
-        return _mri_parts(scan)
-    raise InputError(
-        f"reconstruct needs a scan, not a {type(scan).__name__}: read a file with open_scan first"
-    )
 
 
 def _solve(
@@ -112,7 +53,7 @@ class _Listener:
 
 
 def _outcomes(
-    parts: _Parts,
+    parts: Parts,
     settings: Settings,
     starts: Array | None,
     listener: _Listener,
@@ -164,13 +105,15 @@ def reconstruct(
     start: Array | None = None,
     executor: Executor | None = None,
     threads: int | None = None,
+    check: bool = True,
 ) -> Result:
     """The image of a scan, whole or partial.
 
     `start` is an earlier image of the same shape to begin from. Parts run on `threads` threads, by default
-    one for each core, or on `executor`, which reports progress only as each part ends.
+    one for each core, or on `executor`, which reports progress only as each part ends. `check=False`
+    saves holding a camera's image against its readings.
     """
-    began, settings, parts = time.perf_counter(), settings or Settings(), _parts(scan)
+    began, settings, parts = time.perf_counter(), settings or Settings(), parts_of(scan)
     if threads is not None and threads < 1:
         raise InputError(f"threads must be 1 or more, not {threads}")
     is_complex = settings.phase and isinstance(scan, MriScan)
@@ -180,8 +123,11 @@ def reconstruct(
     done = {}
     with one_blas_thread if len(parts) > 1 else nullcontext():
         for index, outcome in _outcomes(parts, settings, starts, listener, executor, threads or cores()):
-            planes[index] = outcome.image
-            done[index] = (outcome.report, outcome.notes, outcome.warnings)
+            planes[index], doubts = outcome.image, []
+            if check and index in parts.checks and not listener.cancelled:
+                with one_blas_thread:
+                    doubts = parts.checks[index](outcome, settings)
+            done[index] = (outcome.report, outcome.notes, (*outcome.warnings, *doubts))
     if not done:
         raise InputError("the scan holds no signal: every measurement is zero, or none has been made yet")
     reports, notes, warnings = zip(*(done[index] for index in sorted(done)), strict=True)
@@ -196,6 +142,8 @@ def reconstruct(
         _merged(scan.record.warnings, warnings),
         listener.cancelled,
         scan.voxel_mm if isinstance(scan, MriScan) else None,
+        parts.axes,
+        scan.geometry if isinstance(scan, MriScan) else None,
     )
 
 
@@ -204,11 +152,10 @@ def _merged(of_scan: tuple[str, ...], of_parts: tuple[tuple[str, ...], ...]) -> 
     alike: dict[str, dict[str, None]] = {}
     for remark in (remark for remarks in of_parts for remark in remarks):
         alike.setdefault("".join(filter(str.isalpha, remark)), {})[remark] = None
-    firsts = (
-        next(iter(group)) + (" (the figures vary from part to part)" * (len(group) > 1))
-        for group in alike.values()
-    )
-    return (*of_scan, *firsts)
+    merged = list(of_scan)
+    for first, *others in alike.values():
+        merged.append(f"{first} (the figures vary from part to part)" if others else first)
+    return tuple(merged)
 
 
 def predict(scan: Scan, held_out: Array, settings: Settings | None = None) -> Prediction:
@@ -216,7 +163,7 @@ def predict(scan: Scan, held_out: Array, settings: Settings | None = None) -> Pr
 
     `held_out` is boolean: (pattern,) for a camera, (y, x) for a grid, and (readout,) for a trajectory.
     """
-    part = _parts(scan).load(0)
+    part = parts_of(scan).load(0)
     if part is None or part.is_empty:
         raise InputError("the scan's first slice or frame holds no signal, so there is nothing to predict")
     with one_blas_thread:

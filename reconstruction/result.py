@@ -1,9 +1,11 @@
 """What a reconstruction returns, and what it reports on the way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from os import PathLike
 from typing import Any
 
+from acquisition.scan.geometry import Geometry
 from devices.arrays import Array
 from reconstruction.settings import Settings
 
@@ -51,10 +53,26 @@ class Result:
     warnings: tuple[str, ...] = ()
     cancelled: bool = False
     voxel_mm: tuple[float, float, float] | None = None
+    axes: tuple[str, ...] = ()  # the names of the image's axes before y and x
+    geometry: Geometry | None = None
 
     @property
     def converged(self) -> bool:
         return not self.cancelled and all(report.converged for report in self.reports)
+
+    def save(self, path: str | PathLike[str], metadata: Mapping[str, Any] | None = None) -> None:
+        """Write the image as the command does, with its place in the patient. `metadata` is the summary."""
+        from acquisition.formats.images import save_image
+
+        metadata = self.summary() if metadata is None else metadata
+        save_image(
+            path,
+            self.image,
+            voxel_mm=self.voxel_mm,
+            metadata=metadata,
+            axes=self.axes,
+            geometry=self.geometry,
+        )
 
     def summary(self) -> dict[str, Any]:
         """The figures as plain JSON values. Over many parts: the worst, and the median weight and noise."""
@@ -65,6 +83,7 @@ class Result:
 
         return {
             "shape": list(self.image.shape),
+            "axes": list(self.axes),
             "prior": self.settings.prior,
             "converged": self.converged,
             "iterations": max((report.iterations for report in self.reports), default=0),

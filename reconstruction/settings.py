@@ -42,6 +42,12 @@ class Settings:
         if self.maps is not None and self.maps > 2:
             raise InputError(f"--maps must be 1 or 2, not {self.maps}")
 
+    @property
+    def _fits_freely(self) -> bool:
+        """Whether nothing that the user chose keeps the image from the data."""
+        limits = (self.weight, self.noise, self.iterations, self.tolerance, self.maps)
+        return all(limit is None for limit in limits) and not self.nonnegative
+
     def _rescaled(self, factor: float) -> "Settings":
         """For data that has been multiplied by `factor`."""
         return replace(self, noise=self.noise and self.noise * factor)

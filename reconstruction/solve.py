@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from devices.arrays import Array
+from devices.errors import SparsescanError
 from reconstruction.operators.conditioning import Factors, is_ill_conditioned
 from reconstruction.priors.sparsity import Sparsity
 from reconstruction.problem import Noise, Problem, Scaled, scale
@@ -44,6 +45,10 @@ def solve(problem: Problem, settings: Settings, run: Run) -> Solution:
         clip = bool(settings.nonnegative or (clip and image.real.min() > -1e-4 * image.real.max()))
     else:
         image, choice = _sparse(scaled, choice, settings, run)
+    if not np.isfinite(image).all():
+        raise SparsescanError(
+            "the solver diverged: give a --weight; for your own operator, check adjoint and norm"
+        )
     if clip:
         image = np.maximum(image.real, 0).astype(image.dtype)
     residual = fit.distance(image) / float(np.linalg.norm(fit.data))
@@ -122,8 +127,11 @@ def _sparse(scaled: Scaled, choice: Choice, settings: Settings, run: Run) -> tup
     hard = not fit.weight and (precise or scaled.ratio > 0.7)
     if not fit.radius and (hard or is_ill_conditioned(fit.operator)):
         factors = Factors.of(fit.operator, fit.data)
+    posed = _factored(fit, factors, solver.step)
+    if factors and choice.fallback and np.linalg.norm(posed.data) > choice.largest_norm:
+        return _sparse(scaled, choice.fallback, settings, run)  # an exact fit would amplify the noise
     adapt = not (factors and fit.weight)  # or each new step would need a new factorisation
-    fit = _factored(fit, factors, solver.step)
+    fit = posed
     for done in range(settings.reweight):
         rough = solver.solve(fit, Stop(max(stop.tolerance, 1e-3), stop.iterations), run, adapt=adapt)
         solver.prior.reweight(rough, 0.5**done)

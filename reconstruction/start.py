@@ -18,7 +18,7 @@ def first_image(scaled: Scaled) -> tuple[Array, float]:
         return fit.back, step
     # Random patterns see only their ratio of any image, so the back-projection is a faint copy under noise.
     mean = fit.back.mean()
-    smooth = _blurred(fit.back - mean, min(4 / scaled.ratio**0.5, min(fit.back.shape) / 4))
+    smooth = blurred(fit.back - mean, min(4 / scaled.ratio**0.5, min(fit.back.shape) / 4))
     gain, seen = _best_gain(fit, smooth)
     if not 0 < seen < 0.7:
         return fit.back, step
@@ -35,7 +35,7 @@ def _best_gain(fit: Fit, image: Array) -> tuple[float, float]:
     return float(np.vdot(image, fit.back).real) / measured, measured / float(np.vdot(image, image).real)
 
 
-def _blurred(image: Array, spacing: float) -> Array:
+def blurred(image: Array, spacing: float) -> Array:
     """Averaged onto a grid this far apart, and interpolated back."""
     hats = []
     for side in image.shape:

@@ -12,7 +12,10 @@ from devices.errors import InputError
 from reconstruction.coils.mixing import mixing
 from reconstruction.pipeline import predict
 from reconstruction.settings import Settings
-from reconstruction.theory.holdout import camera_split, kspace_split
+from reconstruction.theory.holdout import Split, camera_split, kspace_split
+
+_CHANCE = 0.9  # of the measurements' own size; predicting nothing gives 1
+_NOISE_ONLY = 1.5  # times the noise
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Validation:
     noise: float | None  # None where the scan cannot tell
     estimated_psnr_db: float | None  # None where the held-out measurements do not stand for the rest
     caveat: str | None
+    warnings: tuple[str, ...] = ()
 
     @property
     def error_to_noise(self) -> float | None:
@@ -33,7 +37,7 @@ class Validation:
 
     def summary(self) -> dict[str, Any]:
         """As plain JSON values."""
-        return asdict(self) | {"error_to_noise": self.error_to_noise}
+        return asdict(self) | {"error_to_noise": self.error_to_noise, "warnings": list(self.warnings)}
 
     def __str__(self) -> str:
         error = f"{self.error / self.signal:.1%}" if self.signal else f"{self.error:.3g}"
@@ -73,7 +77,22 @@ def validate(scan: Scan, settings: Settings | None = None) -> Validation:
         psnr_db = 10 * math.log10(peak**2 / (crowding * squared))
     caveats = [split.caveat, f"one of {parts:,} images was judged" if parts > 1 else None]
     caveat = "; ".join(filter(None, caveats)) or None
-    return Validation(observed.size // coils, _rms(residual), signal, noise and float(noise), psnr_db, caveat)
+    found = Validation(
+        observed.size // coils, _rms(residual), signal, noise and float(noise), psnr_db, caveat
+    )
+    return replace(found, warnings=_warnings(found, split, isinstance(scan, CameraScan)))
+
+
+def _warnings(found: Validation, split: Split, is_camera: bool) -> tuple[str, ...]:
+    """Only where the held-out measurements can be predicted at all: the finest ordered patterns cannot."""
+    if split.image_error is None or found.error < _CHANCE * found.signal:
+        return ()
+    finding = f"held-out measurements are predicted with an error of {found.error / found.signal:.0%}"
+    if (found.error_to_noise or math.inf) < _NOISE_ONLY:
+        if not is_camera:  # outer k-space is mostly noise in many a good scan
+            return ()
+        return (f"{finding}, which is their noise: use more light or longer exposures",)
+    return (f"{finding}, little better than by chance: they are too few, or are not what they were read as",)
 
 
 def _one_slice(scan: MriScan) -> MriScan:

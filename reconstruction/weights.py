@@ -18,6 +18,7 @@ Trial = Callable[[Fit], Callable[[float], Array]]
 _POWER = 1.45
 _HELD_OUT = 0.1
 _FEWEST_HELD_OUT = 16
+_AMPLIFIED = 1.02  # the least exact image is otherwise smaller than any that the prior gives
 _TRIED = tuple(0.2 / 2.5**k for k in range(8))
 # Estimated coil maps never fit exactly. But a gross misfit lies where no image can reach, and does no harm.
 _MISFIT_WEIGHTS = (1e-4, 5e-3)
@@ -54,6 +55,9 @@ class Choice:
     noise: float | None = None  # given or measured
     radius: float = 0.0
     extra_variance: float = 0.0  # how much more noise than that a given weight stands for
+    # For an exact fit that only an image beyond `largest_norm` meets, as where noisy patterns nearly repeat.
+    fallback: "Choice | None" = None
+    largest_norm: float = math.inf
 
     def applied(self, fit: Fit) -> Fit:
         return replace(fit, weight=self.weight or 0.0, radius=self.radius)
@@ -97,10 +101,15 @@ def _by_holding_out(fit: Fit, trial: Trial) -> Choice:
         return Choice(None, "fitted exactly: too few measurements to hold any out")
     operator, data = Subset(fit.operator, ~held), fit.data[~held]
     image_at = trial(Fit(operator, data, operator.adjoint(data) / operator.norm))
-    errors = np.array([np.abs(fit.residual(image_at(weight))[held]) ** 2 for weight in _TRIED], float)
+    images = [image_at(weight).copy() for weight in _TRIED]
+    errors = np.array([np.abs(fit.residual(image)[held]) ** 2 for image in images], float)
     best = int(errors.mean(axis=1).argmin())
     gain = errors[-1] - errors[best]
+    penalised = Choice(_TRIED[best], "chosen to best predict held-out measurements")
     # The last two weights are so small that they differ only in how far the solver got.
     if best >= len(_TRIED) - 2 or gain.mean() <= gain.std() / math.sqrt(len(gain)):
-        return Choice(None, "fitted exactly: no weight predicts held-out measurements clearly better")
-    return Choice(_TRIED[best], "chosen to best predict held-out measurements")
+        reason = "fitted exactly: no weight predicts held-out measurements clearly better"
+        return Choice(
+            None, reason, fallback=penalised, largest_norm=_AMPLIFIED * float(np.linalg.norm(images[-1]))
+        )
+    return penalised

@@ -36,7 +36,9 @@ def _options() -> dict[str, Option]:
     """Read off the command, so that the two cannot drift apart."""
     options, choices = {}, CHOICES | {"prior": PRIORS}
     for name, parameter in inspect.signature(reconstruct.run).parameters.items():
-        if name in ("validate", *(field.name for field in fields(Settings))) or name.startswith("reading_"):
+        if name in ("validate", "strict", *(field.name for field in fields(Settings))) or name.startswith(
+            "reading_"
+        ):
             kind, flag = get_args(parameter.annotation)
             name = "config" if name == "reading_plan" else name.removeprefix("reading_")
             options[name] = Option((*get_args(kind), kind)[0], flag.help, choices.get(name, ()))

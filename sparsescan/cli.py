@@ -12,6 +12,7 @@ import typer
 import sparsescan
 from devices.errors import InputError, SparsescanError
 from sparsescan import commands
+from sparsescan.console import tolerate_any_console
 
 
 def _print_version(asked: bool) -> None:
@@ -51,6 +52,7 @@ def main(arguments: list[str] | None = None) -> None:
         # Imports make a million objects that never become garbage. Do not search them, now or at exit.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+        tolerate_any_console()
     try:
         _build(arguments)(arguments, prog_name="sparsescan")
     except (SparsescanError, OSError, MemoryError) as error:

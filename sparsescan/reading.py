@@ -19,6 +19,9 @@ _FLAGS: dict[str, tuple[type, str, str]] = {
     "shape": (str, "YxX", "The image's rows and columns, such as 64x64."),
     "mask": (str, "ARRAY", f"MRI: the samples to use; {_ARRAY}."),
     "centred": (bool, "", "MRI: the zero frequency is in the middle, or at index 0. [default: detect]"),
+    "image_origin": (str, "PLACE", "MRI: where the transform took the image's origin to be."),
+    "centre_line": (int, "N", "MRI: the line, counted from 0, that holds the zero frequency."),
+    "centre_sample": (int, "N", "MRI: the sample of a readout, counted from 0, at the zero frequency."),
     "trajectory": (str, "ARRAY", f"MRI: the samples' positions; {_ARRAY}; or golden or uniform spokes."),
     "trajectory_units": (str, "UNITS", "MRI: the positions' units."),
     "plan": (str, "CONFIG", "Single-pixel log: the config that describes its patterns."),
@@ -29,6 +32,8 @@ _FLAGS: dict[str, tuple[type, str, str]] = {
     "pattern_count": (int, "N", "Single-pixel log: how many patterns were shown. [default: from the log]"),
     "frames": (int, "N", "Single-pixel log: how often all patterns were shown. [default: 1]"),
     "readings": (str, "KIND", "Single-pixel log: what was stored for each pattern."),
+    "delay": (int, "N", "Single-pixel: each reading comes N places late; negative for early."),
+    "polarity": (str, "KIND", "Single-pixel: how the output goes with light, or that masks were inverted."),
     "columns": (str, "LIST", "Single-pixel log: the columns with readings, by name or number from 1."),
     "decimal": (str, "MARK", "Text log: the decimal mark."),
 }

@@ -66,6 +66,7 @@ def export_scan(path: Path, scan: Scan) -> list[str]:
         "the calibration scan": isinstance(first, GridSlice) and first.reference is not None,
         "the noise scan": bare and scan.noise is not None,
         "the voxel size": bare and scan.voxel_mm is not None,
+        "the slices' positions": bare and scan.geometry is not None,
         "the crop to {}×{}".format(*scan.crop or scan.shape): scan.crop
         and (bare or isinstance(first, TrajectorySlice)),
     }
@@ -83,12 +84,12 @@ def _as_slices(scan: MriScan) -> tuple[MriScan, list[str]]:
     if not scan.stack or scan.stack[-1][0] not in ("z", "y", "x"):
         return scan, []
     *outer, (axis, count) = scan.stack
-    voxel_mm = scan.voxel_mm
+    voxel_mm, geometry = scan.voxel_mm, None
     if voxel_mm:
         a, b = (size for name, size in zip("zyx", voxel_mm, strict=True) if name != axis)
         voxel_mm = voxel_mm["zyx".index(axis)], a, b
+        geometry = scan.geometry and scan.geometry.cut("zyx".index(axis), count, voxel_mm[0])
     slabs = dict(outer).get("slice", 1)  # if there is such an axis, it is the last
     stack = (*(pair for pair in outer if pair[0] != "slice"), ("slice", slabs * count))
-    return replace(scan, stack=stack, slice_axis=-3, voxel_mm=voxel_mm), [
-        f"wrote the 3-D scan as 2-D slices along {axis}"
-    ]
+    sliced = replace(scan, stack=stack, slice_axis=-3, voxel_mm=voxel_mm, geometry=geometry)
+    return sliced, [f"wrote the 3-D scan as 2-D slices along {axis}"]

@@ -1,7 +1,7 @@
 """Writes an image in the format that its path's ending names."""
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from acquisition.formats.containers.bart import pair
 from acquisition.formats.writers.picture import Picture, Voxel
+from acquisition.scan.geometry import Geometry
 from devices.arrays import Array
 from devices.errors import InputError, require, suggest
 
@@ -36,17 +37,30 @@ def save_image(
     *,
     voxel_mm: Voxel = None,
     metadata: Mapping[str, Any] | None = None,
+    axes: Sequence[str] = (),
+    geometry: Geometry | None = None,
 ) -> None:
     """Write an image indexed [..., y, x]; the file appears whole or not at all.
 
     `voxel_mm` is along (z, y, x). `metadata` is stored as JSON where the format has room for it. PNG and
     TIFF hold 16 bits of the magnitude, with the values of black and white in their description.
+    `axes` and `geometry` are those of a `Result`, whose `save` passes them.
     """
     path, image = Path(path), np.asarray(image)
     writer = importlib.import_module(f"{__package__}.writers.{_WRITERS[check_image_path(path)]}")
     if image.ndim < 2 or not image.size or image.dtype.kind not in "biufc":
         raise InputError(f"cannot write {path}: an image is a numeric array [..., y, x], not {image.shape}")
-    writer.write_image(path, Picture(image, voxel_mm, metadata or {}))
+    if axes and len(axes) != image.ndim - 2:
+        raise InputError(
+            f"cannot write {path}: axes must name each of the {image.ndim - 2} axes before y and x"
+        )
+    picture = Picture(image, voxel_mm, metadata or {}, tuple(axes), geometry)
+    if geometry is not None and len(geometry.centres_mm) != (slices := picture.stack.get("slice", 1)):
+        raise InputError(
+            f"cannot write {path}: the geometry is of {len(geometry.centres_mm)} slices and the image has "
+            f"{slices}; pass the result's axes too"
+        )
+    writer.write_image(path, picture)
 
 
 def check_image_path(path: str | PathLike[str]) -> str:

@@ -16,7 +16,10 @@ CHOICES = {
     "family": ("hadamard", "scrambled-hadamard", "random"),
     "readings": ("single", "pairs", "halves", "differences"),
     "decimal": ("point", "comma"),
+    "image_origin": ("centre", "corner"),
+    "polarity": ("rising", "falling", "complemented"),
 }
+_LEAST = {"pattern_seed": 0, "pattern_count": 1, "frames": 1, "centre_line": 0, "centre_sample": 0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +47,11 @@ class ReadOptions:
     readings: str | None = None
     columns: str | None = None
     decimal: str | None = None
+    image_origin: str | None = None
+    centre_line: int | None = None
+    centre_sample: int | None = None
+    delay: int | None = None
+    polarity: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -52,7 +60,7 @@ class ReadOptions:
                 raise InputError(f"unknown {flag(name)} '{value}': {suggest(value, choices)}")
         if self.shape is not None and (len(self.shape) != 2 or min(self.shape) < 1):
             raise InputError(f"--shape must be two positive sizes, rows then columns, not {self.shape}")
-        for name, least in (("pattern_seed", 0), ("pattern_count", 1), ("frames", 1)):
+        for name, least in _LEAST.items():
             if (value := getattr(self, name)) is not None and not least <= value < 1 << 63:
                 raise InputError(f"{flag(name)} must be {least} or more, not {value}")
         for name in ("mask", "trajectory", "patterns"):

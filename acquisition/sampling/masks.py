@@ -17,9 +17,29 @@ _PICTURES = (".png", ".bmp", ".tif", ".tiff", ".pbm", ".pgm", ".gif")
 
 
 def read_masks(path: Path) -> MaskPatterns:
-    """Masks from a (mask, y, x) `.npy` or TIFF stack, an `.npz` with `patterns`, or a folder of pictures.
+    """Masks from any stack that `read_stack` takes."""
+    stack = read_stack(path)
+    if (masks := binary_masks(stack)) is None:
+        raise InputError(
+            f"{path} is not binary (its values run from {stack.min():g} to {stack.max():g}): mirrors are on "
+            "or off, so give only 0 and 1, 0 and 255, or -1 and 1"
+        )
+    return masks
 
-    A mirror is on at the stack's highest value and off at 0 or, for ±1 masks, at minus that value.
+
+def binary_masks(stack: Array) -> MaskPatterns | None:
+    """A mirror is on at the stack's highest value and off at 0 or, for ±1 masks, at minus that value."""
+    high, low = float(stack.max()), float(stack.min())
+    on = stack == high
+    if not high > 0 or low not in (0, -high, high) or not (on | (stack == low)).all():
+        return None
+    masks = Bitmaps.pack(on)
+    return MaskPatterns(masks.shape, masks.packed)
+
+
+def read_stack(path: Path) -> Array:
+    """(pattern, y, x) from a `.npy` or TIFF stack, an `.npz` with `patterns`, or a folder of pictures.
+
     Pictures are taken in the order of the numbers in their names, so 2 comes before 10.
     """
     stack = _read_stack(path)
@@ -27,15 +47,7 @@ def read_masks(path: Path) -> MaskPatterns:
         raise InputError(f"{path} holds {stack.dtype} of shape {stack.shape}: give real masks (mask, y, x)")
     check_shape(stack.shape[1:], path)
     check_patterns(len(stack), stack.shape[1:], path)
-    high, low = float(stack.max()), float(stack.min())
-    on = stack == high
-    if not high > 0 or low not in (0, -high, high) or not (on | (stack == low)).all():
-        raise InputError(
-            f"{path} is not binary (its values run from {low:g} to {high:g}): mirrors are on or off, so give "
-            "only 0 and 1, 0 and 255, or -1 and 1"
-        )
-    masks = Bitmaps.pack(on)
-    return MaskPatterns(masks.shape, masks.packed)
+    return stack
 
 
 def _read_stack(path: Path) -> Array:

@@ -16,7 +16,7 @@ _BEST_DEFLATE_RATIO = 1032
 def open_foreign(path: Path) -> h5py.File:
     """Open read-only, refusing a file that keeps any of its data in another. Close it after use."""
     try:
-        file = h5py.File(path, "r")
+        file = _open_read_only(path)
         try:
             refuse_external(file, path)
         except BaseException:
@@ -27,6 +27,16 @@ def open_foreign(path: Path) -> h5py.File:
     except DAMAGE as error:
         raise InputError(f"{path} {_diagnose(error)}") from error
     return file
+
+
+def _open_read_only(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        is_held = isinstance(error, BlockingIOError)
+        if is_held or "unable to lock file" not in str(error):
+            raise
+    return h5py.File(path, "r", locking=False)  # this file system has no locks, as on some network drives
 
 
 def _diagnose(error: Exception) -> str:

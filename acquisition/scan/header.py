@@ -18,6 +18,7 @@ from acquisition.sampling.patterns import (
 from acquisition.sampling.readouts import ReadoutPlan
 from acquisition.scan import limits
 from acquisition.scan.container import ChecksumError, get, get_json, put, put_json, set_attributes, text
+from acquisition.scan.geometry import Geometry
 from acquisition.scan.layout import Header
 from acquisition.scan.value import Record
 from devices.arrays import Array, Shape
@@ -56,6 +57,11 @@ def read_record(file: h5py.File, path: Path) -> Record:
 
 def read_noise(file: h5py.File, path: Path, coils: int, record: Record) -> tuple[Array | None, Record]:
     return _dispensable(file, "noise", path, record, "the noise pre-scan", coils, None)
+
+
+def read_geometry(file: h5py.File, path: Path, slices: int, record: Record) -> tuple[Geometry | None, Record]:
+    rows, record = _dispensable(file, "geometry", path, record, "the slices' positions", slices, 4, 3)
+    return None if rows is None else Geometry.of(rows), record
 
 
 def _dispensable(

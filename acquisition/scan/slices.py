@@ -19,7 +19,7 @@ from acquisition.scan.container import (
     set_attributes,
     text,
 )
-from acquisition.scan.header import read_noise, read_record, read_shape, write_record
+from acquisition.scan.header import read_geometry, read_noise, read_record, read_shape, write_record
 from acquisition.scan.value import GridSlice, LazySlices, MriScan, Slice, TrajectorySlice
 from devices.arrays import Shape
 
@@ -31,6 +31,7 @@ def write_slices(file: h5py.File, scan: MriScan) -> None:
     set_attributes(slices, slice_axis=scan.slice_axis, crop=scan.crop, voxel_mm=scan.voxel_mm)
     write_record(file, scan.record, converted=True)
     put_json(file, "stack", scan.stack)
+    put(file, "geometry", None if scan.geometry is None else scan.geometry.rows, "f8")
     put(file, "noise", scan.noise, "c8")
     for number, piece in enumerate(scan.slices):
         group = slices.create_group(str(number))
@@ -61,6 +62,7 @@ def read_slices(file: h5py.File, path: Path) -> tuple[MriScan, list[int]]:
         except ChecksumError:
             damaged.append(number)
     noise, record = read_noise(file, path, coils, read_record(file, path))
+    geometry, record = read_geometry(file, path, dict(stack).get("slice", 1), record)
     lost = sum(int(slices[str(number)].attrs["measured"]) for number in damaged)
     load = partial(_load, path.absolute(), text(file, "created"), shape, coils, frozenset(damaged))
     crop, voxel_mm = (
@@ -76,6 +78,7 @@ def read_slices(file: h5py.File, path: Path) -> tuple[MriScan, list[int]]:
         crop,
         noise,
         voxel_mm,
+        geometry,
     )
     return scan, damaged
 

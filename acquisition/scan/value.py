@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import overload
 
 from acquisition.sampling.patterns import CameraPlan
+from acquisition.scan.geometry import Geometry
 from devices.arrays import Array, Shape
 
 
@@ -43,6 +44,7 @@ class CameraScan:
     times_s: Array | None = None  # float64 (frame, exposure)
     gain: float = 1.0
     saturation: float | None = None
+    delay: int = 0  # how many places the readings have been moved forward since they were stored
 
     @property
     def shape(self) -> Shape:
@@ -111,6 +113,7 @@ class MriScan:
     crop: Shape | None = None  # keep this much of each image, with pixel (y // 2, x // 2) at its centre
     noise: Array | None = None  # complex64 (coil, sample): a pre-scan at the level of one k-space sample
     voxel_mm: tuple[float, float, float] | None = None  # along the image's (z, y, x)
+    geometry: Geometry | None = None
 
 
 Scan = CameraScan | MriScan

@@ -27,6 +27,7 @@ class Readings:
     noise: float | None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    may_have_offset: bool = False  # no dark frame measured it, and no pair cancelled it
 
 
 @dataclass
@@ -58,7 +59,10 @@ def clean(scan: CameraScan, frame: int = 0, channel: int = 0) -> Readings:
         result = _corrected(scan, readings, scan.held[frame], usable, references, remarks)
     noise = None if result.noise is None else result.noise / abs(scan.gain)
     notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
-    return Readings(result.indices, result.values / scan.gain, result.signed, noise, notes, warnings)
+    unreferenced = not len(references.dark) + len(references.pattern)
+    return Readings(
+        result.indices, result.values / scan.gain, result.signed, noise, notes, warnings, unreferenced
+    )
 
 
 def _usable(scan: CameraScan, frame: int, channel: int, remarks: _Remarks) -> tuple[Array, Array]:

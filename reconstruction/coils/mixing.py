@@ -16,6 +16,7 @@ class Mixing:
     backward: Array  # (coil, virtual coil)
     noise: float  # the standard deviation of one complex sample of a virtual coil
     measured: bool  # by a pre-scan; otherwise `noise` is an upper bound, from outer k-space
+    noise_share: float | None = None  # of that bound's power, as `whiteness` finds it, where it was needed
 
 
 def apply(matrix: Array, coils: Array) -> Array:

@@ -13,17 +13,32 @@ from reconstruction.solvers.primal_dual import PixelTerm
 
 _STYLE = Style(levels=(1.0, 0.25), strength=0.95, step=0.025, tolerance=2e-3, patch_threshold=1.8)
 _IMAGINARY_WEIGHT = 0.4
+_GROSS = (0.15, 0.3)  # outer k-space over the whole: from 16 to 10 dB below it
+_WHITE = (0.15, 0.35)  # its noise share: an object with air beside it gives less, and noise alone more
+_RINGS = 12
 
 
 def certainty(mix: Mixing, data: Array, shape: tuple[int, ...]) -> float:
     """How surely `mix.noise` is noise, from 0 to 1.
 
-    Outer k-space holds fine detail too. Only when it comes within 10 to 16 dB of the whole is it all noise.
+    Outer k-space holds fine detail too. It counts as noise only when it is gross, and spread as noise is.
     """
     if mix.measured:
         return 1.0
     signal = float(np.linalg.norm(data)) / math.sqrt(math.prod(shape))
-    return float(np.clip(mix.noise / signal / 0.15 - 1, 0, 1))
+    is_gross = np.interp(mix.noise / signal, _GROSS, (0, 1))
+    is_white = 1 if mix.noise_share is None else np.interp(mix.noise_share, _WHITE, (0, 1))
+    return float(is_gross * is_white)
+
+
+def wiener_gains(residual: Array, radii: Array, variance: float) -> Array:
+    """How much of each (coil, sample) residual to put back: the share that is not noise, ring by ring.
+
+    The residual holds what the prior and the coil maps missed, which no one wants to lose.
+    """
+    rings = np.minimum(radii * (2 * _RINGS), _RINGS).astype(int)
+    power = np.bincount(rings, (np.abs(residual) ** 2).mean(0)) / np.maximum(np.bincount(rings), 1)
+    return np.asarray((1 - variance / np.maximum(power, variance))[rings], np.float32)
 
 
 def noise_of(mix: Mixing, data: Array, shape: tuple[int, ...], factor: float = 1.0) -> Noise:

@@ -7,18 +7,18 @@ import numpy as np
 from acquisition.formats.kspace.grid import middle
 from acquisition.scan.value import GridSlice
 from devices.arrays import Array, Shape
-from reconstruction.aliasing import coherent_copies
+from reconstruction.checks.aliasing import coherent_copies
+from reconstruction.checks.kspace import misfit_warnings
 from reconstruction.coils.espirit import Centre, espirit, find_centre
 from reconstruction.coils.mixing import Mixing, apply, mixing
-from reconstruction.coils.model import certainty, coil_problem, map_notes, noise_of
+from reconstruction.coils.model import certainty, coil_problem, map_notes, noise_of, wiener_gains
+from reconstruction.coils.whiteness import noise_share
 from reconstruction.operators.fftw import PLANE, centred_fft, fast_length
 from reconstruction.operators.sense import SenseOperator
 from reconstruction.result import Report
 from reconstruction.settings import Settings
 from reconstruction.solve import Solution, solve
 from reconstruction.solvers.stopping import Run
-
-_RINGS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,10 @@ def complete(
     samples, (y, x) = part.kspace[:, mask], np.nonzero(mask)
     radii = np.hypot(y / mask.shape[0] - 0.5, x / mask.shape[1] - 0.5)
     mix = mixing(samples, radii, prescan, settings.virtual_coils)
-    grid = _Grid(mask, mix.forward @ samples, mix)
+    data = mix.forward @ samples
+    if not mix.measured and certainty(mix, data, mask.shape):
+        mix = replace(mix, noise_share=_noise_share(part))
+    grid = _Grid(mask, data, mix)
     centre, warnings = _centre(part, mix), []
     calibrated, phased = (min(centre.block.shape[1:]) >= least for least in (6, 3))
     if not calibrated and len(grid.data) > 1:
@@ -53,11 +56,13 @@ def complete(
     else:
         maps = np.ones((1, 1, *grid.shape), np.complex64)
     kspace, found = grid.solve(maps, settings, run, start, phased)
+    if calibrated and len(data) > 1 and settings._fits_freely and not run.cancelled:
+        warnings += misfit_warnings(found.report.residual, data, mix.noise, on_grid=True)
     sure = 1.0 if settings.noise is not None or mask.all() else certainty(mix, grid.data, mask.shape)
     variance = sure * (found.report.noise or 0) ** 2 + found.extra_variance
     if variance:
         predicted = kspace[:, mask]
-        gains = _wiener_gains(grid.data - predicted, radii, variance)
+        gains = wiener_gains(grid.data - predicted, radii, variance)
         samples = gains * samples + (1 - gains) * (mix.backward @ predicted)
     kspace = apply(mix.backward, kspace)
     kspace[:, mask] = samples
@@ -68,6 +73,12 @@ def complete(
             "which these coils cannot part and ℓ1 cannot undo; sample at random, and fully at the centre"
         )
     return Completed(kspace, found.report, tuple(map_notes(maps, len(samples))), tuple(warnings))
+
+
+def _noise_share(part: GridSlice) -> float | None:
+    """Whole lines have been turned to columns by now."""
+    y, x = (np.arange(n) / n - 0.5 for n in part.mask.shape)
+    return noise_share(part.kspace.mT, np.hypot(x[:, None], y))
 
 
 def _centre(part: GridSlice, mix: Mixing) -> Centre:
@@ -107,16 +118,6 @@ class _Grid:
         uniform, quick = np.ones((1, 1, *self.shape), np.complex64), Settings(iterations=60)
         coils = [replace(self, data=coil[None]).solve(uniform, quick, run)[0] for coil in self.data]
         return find_centre(np.concatenate(coils), np.ones_like(self.mask))
-
-
-def _wiener_gains(residual: Array, radii: Array, variance: float) -> Array:
-    """How much of each measured sample's residual to put back: the share that is not noise, ring by ring.
-
-    The residual holds what the prior and the coil maps missed, which no one wants to lose.
-    """
-    rings = np.minimum(radii * (2 * _RINGS), _RINGS).astype(int)
-    power = np.bincount(rings, (np.abs(residual) ** 2).mean(0)) / np.maximum(np.bincount(rings), 1)
-    return np.asarray((1 - variance / np.maximum(power, variance))[rings], np.float32)
 
 
 def _copies(mask: Array) -> int:

@@ -8,6 +8,7 @@ from acquisition.formats.kspace.grid import middle
 from acquisition.scan.value import GridSlice, Slice, TrajectorySlice
 from devices.arrays import Array, Shape
 from devices.errors import InputError
+from reconstruction.checks.kspace import centre_warnings, without_spikes
 from reconstruction.coils.mixing import root_sum_of_squares
 from reconstruction.mri.cartesian import complete
 from reconstruction.operators.fftw import PLANE, centred_fft
@@ -57,13 +58,16 @@ class MriPart:
         if start is not None and self.crop:
             start, cropped = np.zeros(self.shape, start.dtype), start
             start[kept] = cropped
-        if reason := self._why_linear(settings):
+        cleaned, notes = without_spikes(part.slice)
+        part = replace(part, slice=cleaned)
+        if reason := part._why_linear(settings):
             outcome = Outcome(part._linear(), Report(True, 1, 0.0, None, None, reason, (0.0,)))
             run.record(0.0)
         else:
             outcome = part._coil_images(settings._rescaled(1 / unit), run, start)
         image = _combined(outcome.image[:, *kept], settings.phase) * np.float32(unit)
-        return replace(outcome, image=image, report=outcome.report._rescaled(unit))
+        warnings = (*centre_warnings(cleaned), *outcome.warnings)
+        return Outcome(image, outcome.report._rescaled(unit), (*notes, *outcome.notes), warnings)
 
     def _why_linear(self, settings: Settings) -> str | None:
         if settings.weight is not None:

@@ -1,18 +1,27 @@
 """Images from k-space off the grid."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from acquisition.scan.value import TrajectorySlice
 from devices.arrays import Array, Shape
+from reconstruction.checks.kspace import misfit_warnings
 from reconstruction.coils.espirit import espirit, find_centre
-from reconstruction.coils.mixing import apply, mixing
-from reconstruction.coils.model import coil_problem, map_notes, noise_of
+from reconstruction.coils.mixing import Mixing, apply, mixing
+from reconstruction.coils.model import coil_problem, map_notes, noise_of, wiener_gains
+from reconstruction.coils.whiteness import noise_share
 from reconstruction.operators.fftw import PLANE, centred_fft
 from reconstruction.operators.nufft import NufftOperator, density_weights, grid_coils
 from reconstruction.part import Outcome
 from reconstruction.settings import Settings
 from reconstruction.solve import solve
 from reconstruction.solvers.stopping import Run
+
+_FULL = 0.8  # of the disc that the grid's edges touch is covered, so that little is left to a prior
+_OVERSAMPLED_STEP = 0.75  # cycles per field of view
+_REFINEMENTS = 2
 
 
 def gridded(part: TrajectorySlice, shape: Shape) -> Array:
@@ -28,17 +37,50 @@ def coil_images(
     run: Run,
     start: Array | None = None,
 ) -> Outcome:
-    radii = np.linalg.norm(part.positions / np.array(shape), axis=-1).ravel()
-    mix = mixing(part.samples.reshape(len(part.samples), -1), radii, prescan, settings.virtual_coils)
+    radii = np.linalg.norm(part.positions / np.array(shape), axis=-1)
+    mix = mixing(part.samples.reshape(len(part.samples), -1), radii.ravel(), prescan, settings.virtual_coils)
     samples, weights = apply(mix.forward, part.samples), density_weights(part.positions, shape)
+    if not mix.measured:
+        mix = replace(mix, noise_share=noise_share(samples, radii))
     kspace = centred_fft(grid_coils(samples, part.positions, shape, weights), PLANE)
     maps = espirit(find_centre(kspace, np.ones(shape, bool)), shape, mix.noise, settings.maps)
     operator = NufftOperator(part.positions, shape, maps, weights)
     # The weights speed up the solver, and lower the noise of the samples that they weigh down.
-    quieter = float(np.sqrt(weights.mean()))
-    problem = coil_problem(
-        operator, operator.weigh(samples), noise_of(mix, samples, shape, quieter), settings, start
-    )
+    quieter, data = float(np.sqrt(weights.mean())), operator.weigh(samples)
+    problem = coil_problem(operator, data, noise_of(mix, samples, shape, quieter), settings, start)
     found = solve(problem, settings._rescaled(quieter), run)
-    images = apply(mix.backward, (maps * found.image).sum(1))
-    return Outcome(images, found.report._rescaled(1 / quieter), tuple(map_notes(maps, len(images))))
+    images, warnings = (maps * found.image).sum(1), []
+    if settings._fits_freely and not run.cancelled:
+        noise = mix.noise * quieter * math.sqrt(mix.noise_share or 1)
+        warnings = misfit_warnings(found.report.residual, data, noise, on_grid=False)
+    is_full = weights.sum() > _FULL * math.pi / 4 * math.prod(shape)
+    if is_full and not mix.measured and settings.weight is None and settings.noise is None:
+        virtual = TrajectorySlice(samples, part.positions)
+        images = _put_back(images, virtual, weights, radii.ravel(), _noise_variance(mix, part.positions))
+    notes = tuple(map_notes(maps, len(part.samples)))
+    return Outcome(apply(mix.backward, images), found.report._rescaled(1 / quieter), notes, tuple(warnings))
+
+
+def _noise_variance(mix: Mixing, positions: Array) -> float:
+    """As much as is surely noise: only oversampled readouts see beyond the object, where nothing else is."""
+    if mix.noise_share is None:
+        return 0.0
+    step = np.median(np.linalg.norm(np.diff(positions, axis=1), axis=-1))
+    return mix.noise**2 * mix.noise_share if step < _OVERSAMPLED_STEP else 0.0
+
+
+def _put_back(images: Array, part: TrajectorySlice, weights: Array, radii: Array, variance: float) -> Array:
+    """Add to each coil's image what the prior smoothed away, as the samples on a grid are put back."""
+    shape = images.shape[1:]
+    plain = NufftOperator(part.positions, shape, None, weights)
+    predicted = np.concatenate([plain.forward(image[None]) for image in images])
+    residual = (part.samples - predicted / np.sqrt(weights)).reshape(len(images), -1)
+    if variance:
+        residual *= wiener_gains(residual, radii, variance)
+    for image, missed in zip(images, residual, strict=True):
+        back = plain.adjoint(plain.weigh(missed.reshape(plain.data_shape)))
+        added = back.copy()
+        for _ in range(_REFINEMENTS):  # gridding is only nearly the inverse
+            added += (back - plain.normal(added)) / np.float32(plain.norm**2)
+        image += added[0]
+    return np.asarray(images)

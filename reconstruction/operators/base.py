@@ -10,6 +10,12 @@ import numpy as np
 from devices.arrays import Array
 from devices.errors import InputError
 
+# Power iteration can rest on many equal singular values before a single larger one shows, and with too low
+# a norm the solver diverges. Only users' own matrices can be like that.
+_FEWEST_DENSE_ROUNDS, _MOST_ROUNDS = 10, 30
+_SETTLED = 4e-3
+_HEADROOM = 1.08  # it approaches from below
+
 
 class Operator(ABC):
     """A linear map A from images of `image_shape` to measurements of `data_shape`.
@@ -42,13 +48,15 @@ class Operator(ABC):
         if self.orthonormal_rows:
             return 1.0
         x = np.random.default_rng(0).standard_normal(self.image_shape).astype(self.dtype)
-        value = 0.0
-        for _ in range(30):
+        if self._is_dense:
+            x += 1  # patterns see the mean best, and a random start may hold almost none of it
+        value, fewest = 0.0, _FEWEST_DENSE_ROUNDS if self._is_dense else 0
+        for done in range(_MOST_ROUNDS):
             x = self.normal(x / np.linalg.norm(x))
             previous, value = value, float(np.linalg.norm(x))
-            if value - previous <= 4e-3 * value:
+            if not value or (done >= fewest and value - previous <= _SETTLED * value):
                 break
-        return math.sqrt(1.08 * value)  # power iteration approaches from below
+        return math.sqrt(_HEADROOM * value)
 
     def as_linear_operator(self) -> Any:
         """The same map on flat vectors, as a `scipy.sparse.linalg.LinearOperator`."""

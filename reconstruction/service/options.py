@@ -53,5 +53,5 @@ def parse(texts: Mapping[str, str], options: Mapping[str, Option]) -> dict[str, 
 def split(options: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
     """The settings, and the options that say how to read the file."""
     names = {field.name for field in fields(Settings)}
-    reading = {name: value for name, value in options.items() if name not in names | {"validate"}}
+    reading = {name: value for name, value in options.items() if name not in names | {"validate", "strict"}}
     return Settings(**{name: options[name] for name in names & options.keys()}), reading

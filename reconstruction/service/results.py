@@ -11,6 +11,7 @@ import numpy as np
 
 from acquisition.formats.images import save_image
 from acquisition.scan.atomic import atomic_output
+from acquisition.scan.geometry import Geometry
 from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.tasks.task import Reconstruction
@@ -41,6 +42,8 @@ def write_result(folder: Path, made: Reconstruction, linear: Reconstruction) -> 
         file["image"], file["linear"] = result.image, linear.result.image
         file["sampling"] = drawn.sampling.astype("f2")
         file["facts"] = json.dumps({"view": view, "figures": made.figures, "voxel_mm": result.voxel_mm})
+        if result.geometry is not None:
+            file["geometry"] = result.geometry.rows
 
 
 def read_view(folder: Path, number: int | None) -> dict[str, Any]:
@@ -58,7 +61,19 @@ def export(folder: Path, target: Path, number: int | None) -> None:
     with (folder / _NAME).open("rb") as raw, h5py.File(raw, "r") as file:
         image = file["image"][...] if number is None else _plane(file["image"], number)
         facts = json.loads(file["facts"][()])
-    save_image(target, image, voxel_mm=facts["voxel_mm"], metadata=facts["figures"])
+        geometry = Geometry.of(file["geometry"][...]) if "geometry" in file else None
+        stack = dict(zip(facts["figures"].get("axes", ()), file["image"].shape, strict=False))
+    if number is not None:
+        geometry = geometry and geometry.planes(stack.get("z"), facts["voxel_mm"]).plane(number)
+        stack = {}
+    save_image(
+        target,
+        image,
+        voxel_mm=facts["voxel_mm"],
+        metadata=facts["figures"],
+        axes=tuple(stack),
+        geometry=geometry,
+    )
 
 
 def _plane(stack: h5py.Dataset, number: int) -> Array:

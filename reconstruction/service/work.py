@@ -71,8 +71,8 @@ def _task(order: Order) -> Task:
     settings, reading = split(order.job.options)
     for name in ("mask", "trajectory", "patterns"):
         confine(Path(reading.get(name, "")))
-    validate = order.job.options.get("validate", False)
-    task = Task(Path(order.source.name), settings, order.bench.read_options(reading), validate)
+    validate, strict = (order.job.options.get(name, False) for name in ("validate", "strict"))
+    task = Task(Path(order.source.name), settings, order.bench.read_options(reading), validate, strict)
     for path in source_files(task.path, task.reading):
         confine(path)
     return task
@@ -103,7 +103,12 @@ def _publish(
     plain = made.result
     if not plain.cancelled and plain.settings.prior != "none":
         plain = reconstruct(
-            made.scan, linear, progress=lambda _: tell(None), executor=executor, threads=order.threads
+            made.scan,
+            linear,
+            progress=lambda _: tell(None),
+            executor=executor,
+            threads=order.threads,
+            check=False,
         )
     if not plain.cancelled:
         write_result(order.folder, made, assess(made.scan, plain))

@@ -13,7 +13,7 @@ from typing import Literal
 from acquisition.formats.containers.companions import source_files
 from acquisition.formats.images import image_files
 from acquisition.scan.atomic import check_output
-from devices.errors import InputError, SparsescanError, StorageError
+from devices.errors import InputError, SparsescanError, StorageError, refuse_warnings
 from reconstruction.tasks.cluster import Cluster
 from reconstruction.tasks.receipts import Receipt
 from reconstruction.tasks.task import Figures, Task, perform
@@ -98,6 +98,8 @@ def run_batch(
                 check_output(file, force=True)
             receipt = Receipt(task, output)
             if not force and task.path.exists() and (figures := receipt.earlier()):
+                if task.strict:
+                    refuse_warnings(figures["warnings"])
                 return Entry(task.path, output, "skipped", figures)
             return Entry(task.path, output, "done", make(task, output, receipt))
         except Exception as error:

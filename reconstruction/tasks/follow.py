@@ -59,7 +59,9 @@ class Follower:
             # Half the time, for about 2 dB.
             coils, iterations = min(settings.virtual_coils or 4, 4), min(settings.iterations or 10, 10)
             settings = replace(settings, maps=1, virtual_coils=coils, iterations=iterations)
-        result = reconstruct(scan, settings, progress=lambda _: self._stopped(), start=start, threads=1)
+        result = reconstruct(
+            scan, settings, progress=lambda _: self._stopped(), start=start, threads=1, check=False
+        )
         if not kept and settings.noise is None and result.reports[0].iterations > 2 * _ITERATIONS:
             self._weight, self._weighed_at = result.reports[0].weight, scan.record.measured
         return result

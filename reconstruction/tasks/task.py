@@ -2,15 +2,14 @@
 
 import json
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from acquisition.formats.images import save_image
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.read import open_scan
 from acquisition.scan.value import Scan
-from devices.errors import InputError
+from devices.errors import InputError, refuse_warnings
 from reconstruction.result import Callback, Result
 from reconstruction.settings import Settings
 
@@ -25,6 +24,7 @@ class Task:
     settings: Settings = field(default_factory=Settings)
     reading: ReadOptions = field(default_factory=ReadOptions)
     validate: bool = False
+    strict: bool = False  # a warning is a failure, and no image is made
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Reconstruction:
     figures: Figures
 
     def save(self, path: Path) -> None:
-        save_image(path, self.result.image, voxel_mm=self.result.voxel_mm, metadata=self.figures)
+        self.result.save(path, self.figures)
 
 
 def perform(
@@ -58,6 +58,9 @@ def perform(
 
             validation = validate(scan, task.settings)
             extra["validation"] = validation.summary() | {"text": str(validation)}
+            result = replace(result, warnings=(*result.warnings, *validation.warnings))
+        if task.strict and not result.cancelled:
+            refuse_warnings(result.warnings)
     except InputError as error:
         if str(task.path) in str(error):
             raise

@@ -12,8 +12,8 @@ from acquisition.scan.value import CameraScan, GridSlice, Slice
 from devices.arrays import Array, Shape
 from devices.errors import InputError
 from devices.randomness import permutation
-from reconstruction.aliasing import coherent_copies
 from reconstruction.camera.readings import clean
+from reconstruction.checks.aliasing import coherent_copies
 from reconstruction.coils.espirit import find_centre
 from reconstruction.operators.patterns import pattern_operator
 

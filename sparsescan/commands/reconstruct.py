@@ -11,6 +11,7 @@ import typer
 from acquisition.formats.options import ReadOptions
 from devices.errors import InputError
 from reconstruction.settings import PRIORS, Settings
+from sparsescan.flags import Strict
 from sparsescan.reading import reading_flags
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def run(
     validate: Annotated[
         bool, typer.Option("--validate", help="Estimate the error from held-out measurements.")
     ] = False,
+    strict: Strict = False,
     follow: Annotated[
         bool, typer.Option("--follow", help="Update OUT while FILE is being acquired.")
     ] = False,
@@ -84,14 +86,22 @@ def run(
         from sparsescan.reporting import report_batch
 
         files, ending = distinct(files), _check_batch(output, ending or "npy", follow)
-        tasks = [Task(file, settings, reading, validate) for file in files]
+        tasks = [Task(file, settings, reading, validate, strict) for file in files]
         with ExitStack() as stack:
             cluster = _connect(scheduler, stack)
             entries = run_batch(tasks, target, ending, force=force, workers=workers, cluster=cluster)
             raise typer.Exit(report_batch(stack.enter_context(closing(entries)), files, as_json=as_json))
     if ending:
         raise InputError(f"--format is for a batch's folder: the ending of {target} picks its format")
-    _one(Task(files[0], settings, reading, validate), target, scheduler, workers, follow, force, as_json)
+    _one(
+        Task(files[0], settings, reading, validate, strict),
+        target,
+        scheduler,
+        workers,
+        follow,
+        force,
+        as_json,
+    )
 
 
 def _one(

@@ -8,7 +8,7 @@ import numpy as np
 from acquisition.sampling.patterns import CameraPlan
 from acquisition.sampling.readouts import ReadoutPlan
 from devices.arrays import Array
-from reconstruction.aliasing import coherent_copies
+from reconstruction.checks.aliasing import coherent_copies
 from reconstruction.operators.base import Operator
 from reconstruction.operators.fourier import FourierOperator
 from reconstruction.operators.patterns import pattern_operator

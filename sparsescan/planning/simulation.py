@@ -137,7 +137,7 @@ class Simulator:
         if isinstance(scan, MriScan) and len(scan.slices) > _MOST_SLICES:
             chosen = ((np.arange(_MOST_SLICES) + 0.5) * len(scan.slices) / _MOST_SLICES).astype(int)
             scan, truth = replace(scan, slices=[scan.slices[i] for i in chosen], stack=()), truth[chosen]
-        found = score(reconstruct(scan).image, truth)
+        found = score(reconstruct(scan, check=False).image, truth)
         time_s = (record.instrument_time_s or 0.0) / self._simulated_passes
         if self.is_stand_in:
             time_s = max(time_s, len(config.plan()) * self._least_exposure_s())

@@ -11,6 +11,7 @@ from devices.errors import InputError
 
 # The axes after the three spatial ones, by BART's number. The others keep their numbers as names.
 AXES = {3: "coil", 5: "contrast", 10: "frame", 11: "phase", 13: "slice", 14: "average"}
+TRAJECTORY_SUFFIX = "_traj"
 DTYPE = np.dtype("<c8")
 
 
@@ -52,4 +53,4 @@ def read(path: Path, options: ReadOptions) -> Container:
 
 def trajectory_path(path: Path) -> Path:
     """Where `convert` puts the positions of the samples in `path`."""
-    return path.with_stem(f"{path.stem}_traj")
+    return path.with_stem(path.stem + TRAJECTORY_SUFFIX)

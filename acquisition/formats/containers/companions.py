@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from acquisition.formats.containers.bart import TRAJECTORY_SUFFIX
 from acquisition.formats.containers.container import Container, Variable
 from acquisition.formats.containers.detect import MRD_STREAM, read_container, recognise
 from acquisition.formats.options import ReadOptions
@@ -41,4 +42,5 @@ def source_files(path: Path, options: ReadOptions) -> list[Path]:
     names = (options.mask, options.trajectory, options.patterns)
     paths = [path, *(companion_path(name)[0] for name in names if name)]
     stems = [p.with_suffix("") if p.suffix.lower() in (".cfl", ".hdr") else p for p in paths]
+    stems.append(Path(f"{stems[0]}{TRAJECTORY_SUFFIX}"))
     return paths + [Path(f"{stem}{ending}") for stem in stems for ending in (".cfl", ".hdr", ".CFL", ".HDR")]

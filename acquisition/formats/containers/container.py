@@ -19,6 +19,7 @@ Index = tuple[int | slice, ...]
 ALL = slice(None)
 CHUNK_BYTES = 1 << 23  # how much of a large array is touched at a time
 DEFLATE_RATIO = 1100  # deflate cannot pack data more tightly than 1032 to 1
+MOST_ELEMENTS = 64  # of a MATLAB cell or struct array; beyond that it is a table of something else
 MAX_READ_BYTES = 1 << 32  # the most that is read in one piece
 
 

@@ -2,6 +2,8 @@
 
 import importlib
 import re
+import struct
+from contextlib import suppress
 from pathlib import Path
 
 from acquisition.formats.containers.container import Container
@@ -20,14 +22,24 @@ _KINDS = (
     (rb"(?:\x01\x00.{1024}|\x02\x00.{4,})?\x03\x00.{4}(?:<\?xml|<(?:\w+:)?ismrmrdHeader)", MRD_STREAM),
 )
 _PICTURE = "a picture, not a recording: to scan it with a simulator, name it as the scene of a config"
+_BRUKER = (
+    "from a Bruker scanner: convert its scan's folder with bruker_to_ismrmrd, or save the k-space as .npy"
+)
+GE = "GE raw data (a P-file or ScanArchive): convert it with ge_to_ismrmrd, or save the k-space as .npy"
 _FOREIGN = (
     (rb"\x89PNG|\xff\xd8\xff|II\*\x00|MM\x00\*|GIF8", _PICTURE),
     (rb".{128}DICM|.{344}n[+i]1\x00", "a finished DICOM or NIfTI image: export the scanner's raw k-space"),
     (rb"\x1f\x8b|BZh|\xfd7zXZ", "compressed: unpack it first"),
     (rb"\x80[\x02-\x05]", "a Python pickle, which is never loaded: save the arrays with numpy.savez"),
-    (rb"\xd0\xcf\x11\xe0", "a spreadsheet: save it as CSV"),
+    (rb"\xd0\xcf\x11\xe0", "an old or password-protected spreadsheet: save it as .xlsx or CSV"),
     (rb"version https://git-lfs", "a Git LFS pointer, not the data: run git lfs pull"),
     (rb".*<XProtocol>", "Siemens raw data: convert it with siemens_to_ismrmrd"),
+    (rb"##TITLE=.*(?:ParaVision|Bruker)", _BRUKER),
+)
+# Raw data that has no signature goes by the name that its scanner gives it.
+_FOREIGN_NAMES = (
+    (r"fid|ser|rawdata\.job\d+|2dseq", _BRUKER),
+    (r".*\.7", GE),
 )
 
 
@@ -47,6 +59,8 @@ def recognise(path: Path) -> tuple[Path, str]:
             f"{path} does not exist: {hint if hint.endswith('?') else 'check the path'}"
         ) from None
     except OSError as error:
+        if path.is_dir() and (path / "acqp").is_file():
+            raise InputError(f"{path} is {_BRUKER}") from None
         cause = "is a folder: name a file in it" if path.is_dir() else f"cannot be read: {error.strerror}"
         raise InputError(f"{path} {cause}") from None
     return path, _kind(path, head)
@@ -61,6 +75,8 @@ def read_container(path: Path, kind: str, options: ReadOptions) -> Container:
 def _kind(path: Path, head: bytes) -> str:
     if not head:
         raise InputError(f"{path} is empty: copy or export it again")
+    if head.startswith(b"PK") and _is_workbook(path):
+        return "workbook"
     for start, kind in _KINDS:
         if re.match(start, head, re.DOTALL):
             return kind
@@ -77,7 +93,28 @@ def _kind(path: Path, head: bytes) -> str:
         raise InputError(f"{path} is a config, not a recording: record it first with sparsescan acquire")
     if not re.search(r"[\x00-\x08\x0e-\x19]", head.decode(encoding_of(head), "replace").rstrip("\0")):
         return "text"
+    for name, what in _FOREIGN_NAMES:
+        if re.fullmatch(name, path.name.casefold()):
+            raise InputError(f"{path} is {what}")
+    if _is_p_file(head):
+        raise InputError(f"{path} is {GE}")
     raise InputError(
         f"{path} is damaged or in no known format: give a sparsescan scan, or an ISMRMRD, fastMRI, BART, "
-        "MATLAB, NumPy, HDF5 or text file"
+        "MATLAB, NumPy, HDF5, Excel or text file"
     )
+
+
+def _is_workbook(path: Path) -> bool:
+    import zipfile
+
+    with (
+        suppress(zipfile.BadZipFile, OSError, ValueError, NotImplementedError),
+        zipfile.ZipFile(path) as archive,
+    ):
+        return "xl/workbook.xml" in archive.namelist()
+    return path.suffix.lower() in (".xlsx", ".xlsm")
+
+
+def _is_p_file(head: bytes) -> bool:
+    """GE's header starts with its revision as a float, and has the scanner's logo in its first part."""
+    return len(head) >= 4 and 5 <= struct.unpack("<f", head[:4])[0] < 40 and b"GE_MED_NMR" in head

@@ -1,13 +1,20 @@
 """Plain HDF5, and MATLAB 7.3, which is HDF5 too."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from acquisition.formats.containers.container import Container, Index, Variable, damage_reported
+from acquisition.formats.containers.container import (
+    MOST_ELEMENTS,
+    Container,
+    Index,
+    Variable,
+    damage_reported,
+)
 from acquisition.formats.options import ReadOptions
 from acquisition.scan.hdf5 import check_stored, open_foreign
 from acquisition.scan.read import is_scan
@@ -15,6 +22,8 @@ from devices.arrays import Array
 from devices.errors import InputError
 
 IMAGE_MARK = "sparsescan-image"  # the `format` attribute of an image that `reconstruct` wrote
+_DEEPEST = 6  # cells within cells; a damaged file's references may go round in a circle
+_MOST_ARRAYS = 1 << 14
 _PARTS = (("real", "imag"), ("r", "i"), ("re", "im"))
 
 
@@ -68,21 +77,47 @@ def text_of(dataset: Any, path: Path) -> bytes:
 
 
 def _variables(path: Path, datasets: dict[str, Any], matlab: bool) -> dict[str, Variable]:
-    variables = {}
-    for name, dataset in datasets.items():
-        if matlab and (name.startswith("#") or not _is_matlab_number(dataset)):
-            continue
-        if variable := _variable(path, dataset):
-            variables[name.replace("/", ".") if matlab else name] = (
-                variable.transposed() if matlab else variable
-            )
-    return variables
+    if not matlab:
+        return {name: found for name, dataset in datasets.items() if (found := _variable(path, dataset))}
+    file: Any = next((dataset.file for dataset in datasets.values()), {})
+    named = (pair for name in file if not name.startswith("#") for pair in _matlab_arrays(name, file[name]))
+    numeric = ((name, _variable(path, dataset)) for name, dataset in islice(named, _MOST_ARRAYS))
+    return {name: variable.transposed() for name, variable in numeric if variable}
 
 
-def _is_matlab_number(dataset: Any) -> bool:
-    attributes = set(dataset.attrs) | set(dataset.parent.attrs)
-    special = {"MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode"} & attributes
-    return dataset.attrs.get("MATLAB_class") != b"char" and not special
+def _matlab_arrays(name: str, item: Any, depth: int = 0) -> Iterator[tuple[str, Any]]:
+    """The datasets inside a value, named as MATLAB would index them: `scan.data`, `runs{2}`, `runs(2).k`.
+
+    A struct is a group. A cell is a dataset of references, and so is each field of an array of structs,
+    but only a cell has a class.
+    """
+    if depth > _DEEPEST or {"MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode"} & set(item.attrs):
+        return
+    if isinstance(item, h5py.Group):
+        for field, value in item.items():
+            if _holds_references(value) and "MATLAB_class" not in value.attrs:
+                for number, element in _referred_to(value):
+                    index = f"({number})" if value.size > 1 else ""
+                    yield from _matlab_arrays(f"{name}{index}.{field}", element, depth + 1)
+            elif value is not None:
+                yield from _matlab_arrays(f"{name}.{field}", value, depth + 1)
+    elif _holds_references(item):
+        for number, element in _referred_to(item):
+            yield from _matlab_arrays(f"{name}{{{number}}}", element, depth + 1)
+    elif isinstance(item, h5py.Dataset) and item.attrs.get("MATLAB_class") not in (b"char", "char"):
+        yield name, item
+
+
+def _holds_references(item: Any) -> bool:
+    return isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) is h5py.Reference
+
+
+def _referred_to(references: Any) -> Iterator[tuple[int, Any]]:
+    """Each element with its number from 1. HDF5's row-major order is MATLAB's column-major one."""
+    if references.size <= MOST_ELEMENTS:
+        for number, reference in enumerate(np.ravel(references[()]), 1):
+            if reference:
+                yield number, references.file[reference]
 
 
 def _variable(path: Path, dataset: Any) -> Variable | None:

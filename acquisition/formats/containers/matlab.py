@@ -9,6 +9,7 @@ import numpy as np
 from scipy import io, sparse
 
 from acquisition.formats.containers.container import (
+    MOST_ELEMENTS,
     Container,
     Variable,
     check_room,
@@ -17,8 +18,6 @@ from acquisition.formats.containers.container import (
 )
 from acquisition.formats.containers.matlab_check import check_structure
 from acquisition.formats.options import ReadOptions
-
-_MOST_ELEMENTS = 64  # of a cell or struct array; beyond that it is a table of something else
 
 
 def read(path: Path, options: ReadOptions) -> Container:
@@ -46,7 +45,7 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
         return
     elif value.dtype.kind in "biufc":
         yield name, in_memory(value)
-    elif value.size <= _MOST_ELEMENTS:
+    elif value.size <= MOST_ELEMENTS:
         for number, element in enumerate(value.ravel("F"), 1):
             for field in value.dtype.names or ():
                 yield from _flatten(f"{name}{f'({number})' * (value.size > 1)}.{field}", element[field])

@@ -1,10 +1,9 @@
-"""Text logs: finds the block of numbers among titles, headers, comments and blank lines."""
+"""Text logs: cuts lines into cells, and makes a table of the numbers among titles, comments and footers."""
 
 import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from acquisition.formats.containers.container import Container, in_memory
 from acquisition.formats.containers.numbers import NUMBER, UNIT, decimal_mark, parse_column
+from acquisition.formats.containers.text_block import find_block, is_damaged_row, numeric_cells, summary_rows
 from acquisition.formats.options import ReadOptions
 from acquisition.scan.limits import format_bytes
 from acquisition.scan.text import read_text
@@ -22,9 +22,10 @@ _PLAIN = {ord(dash): "-" for dash in "−–\u2010\u2011"} | dict.fromkeys(
     map(ord, "\0\x1a\ufeff\u200b\u200e\u200f[]")
 )
 _GROUPS = re.compile(r"[-+]?\d{1,3}( \d{3})*([.,]\d+)?")
-_NO_VALUE = re.compile(r"#\S+|n/?a|null|none|err(or)?|over(load|flow|range)|ovld?|ol", re.IGNORECASE)
 _SAMPLE = 400  # lines, spread over the file, that decide its layout
-Signature = tuple[tuple[int, bool], ...]  # the cells of a line that are numbers, and if each has a unit
+# How Python prints NumPy's and PyTorch's numbers, and a tuple of numbers.
+_WRAPPED = re.compile(r"\b(?:(?:np|numpy)\.\w+|array|tensor)\(([^()\n]*?)(?:, dtype=[\w.]+)?\)")
+_TUPLE = re.compile(r"^\(([-+\d][^()\n]*,[^()\n]*)\),?$", re.MULTILINE)
 
 
 def read(path: Path, options: ReadOptions) -> Container:
@@ -32,9 +33,15 @@ def read(path: Path, options: ReadOptions) -> Container:
         raise InputError(
             f"{path} is past the limit of {format_bytes(MAX_TEXT_BYTES)} for text: save it as .npy"
         )
-    text = read_text(path, errors="replace")
+    return parse(path, read_text(path, errors="replace"), options)
+
+
+def parse(path: Path, text: str, options: ReadOptions) -> Container:
+    """The table in `text`, which came from `path`."""
     text = re.sub(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}\b)", "'", text)  # these only ever group digits
     text = unicodedata.normalize("NFKC", text.translate(_PLAIN))
+    if "(" in text:
+        text = _TUPLE.sub(r"\1", _WRAPPED.sub(r"\1", text))
     numbered = [(n, line.strip(" ")) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
     comments = [(n, line) for n, line in numbered if re.match(r"#(?![A-Z/0]+[!?]?(?:$|[,;\t]))|%|//", line)]
     numbered = sorted(set(numbered) - set(comments)) if comments else numbered
@@ -51,11 +58,14 @@ def _table(
     sample = _sample([line for line in lines if re.search(r"\d", line)])
     delimiter = _delimiter(sample, lines, options.decimal)
     rows = [_split(line, delimiter) for line in lines]
-    shapes = Counter(_numeric(_split(line, delimiter)) for line in reversed(sample))
+    shapes = Counter(numeric_cells(_split(line, delimiter)) for line in reversed(sample))
     usual = next((shape for shape, _ in shapes.most_common() if shape), None)
     if usual is None or 2 * shapes[usual] < len(sample) - 40:
         raise InputError("it is text, but no table of numbers: give a log with a reading on each line")
-    start, stop = _block(rows, usual)
+    start, stop = find_block(rows, usual)
+    if start and is_damaged_row(rows[:start], usual):
+        start -= 1  # so that it is reported
+    stop -= summary_rows(rows[start:stop], usual)
     titles = rows[start - 1] if start else []
     if not titles and (above := [line for n, line in comments if n < numbered[start][0]]):
         titles = _split(above[-1].lstrip("#%/ "), delimiter)  # as numpy.savetxt writes a header
@@ -64,7 +74,7 @@ def _table(
         raise InputError("it is text, but no table of numbers: give a log with a reading on each line")
     numbers, columns = [numbered[i][0] for i in kept], [place for place, _ in usual]
     for i in kept:
-        if len(rows[i]) > columns[-1] + 1 and (extra := _numeric(rows[i][columns[-1] + 1 :])):
+        if len(rows[i]) > columns[-1] + 1 and (extra := numeric_cells(rows[i][columns[-1] + 1 :])):
             raise InputError(
                 f"line {numbered[i][0]}: it holds {len(usual) + len(extra)} numbers where the other lines "
                 "hold "
@@ -78,13 +88,18 @@ def _table(
         line = numbers[int(np.argmin(np.isfinite(table).all(1)))]
         raise InputError(f"line {line}: a value is NaN or infinite; mend the line")
     skipped = [
-        f"{n} line{'s' * (n > 1)} {where} the numbers"
-        for n, where in ((start, "above"), (len(rows) - stop, "below"))
-        if n
+        f"{_lines_named(outside)} {where} the numbers"
+        for outside, where in ((numbered[:start], "above"), (numbered[stop:], "below"))
+        if outside
     ]
     names = tuple((place + 1, titles[place] if place < len(titles) else "") for place in columns)
     notes = (f"skipped {' and '.join(skipped)}",) if skipped else ()
     return Container(path, "text", {"array": in_memory(table)}, columns=names, notes=notes)
+
+
+def _lines_named(numbered: list[tuple[int, str]]) -> str:
+    first, last = numbered[0][0], numbered[-1][0]
+    return f"line {first}" if first == last else f"lines {first} to {last}"
 
 
 def _sample(lines: list[str]) -> list[str]:
@@ -171,48 +186,3 @@ def _split(line: str, delimiter: str) -> list[str]:
         else line.split(delimiter)
     )
     return [cell.strip("\t' ") for cell in cells]
-
-
-def _numeric(row: Sequence[str]) -> Signature:
-    matches = ((place, NUMBER.fullmatch(cell)) for place, cell in enumerate(row))
-    return tuple((place, bool(match["unit"])) for place, match in matches if match)
-
-
-def _block(rows: list[list[str]], usual: Signature) -> tuple[int, int]:
-    """Where the data starts and stops. A broken line at either end belongs to it, so that it is reported."""
-
-    def starts_with_number(row: list[str]) -> bool:
-        return usual[0] in _numeric(row[: usual[0][0] + 1])
-
-    def has_gap(row: list[str]) -> bool:
-        cells = [row[place] for place, _ in usual if place < len(row)]
-        numbers = [cell for cell in cells if NUMBER.fullmatch(cell)]
-        if indexed and row == ["", *map(str, range(len(numbers)))]:  # pandas' header
-            return False
-        return any(_NO_VALUE.fullmatch(cell) for cell in cells) or ("" in cells and 0 < len(numbers) < 4)
-
-    start = next(i for i, row in enumerate(rows) if _numeric(row) == usual)
-    indexed = rows[start][0] == "0"
-    if _is_numbered_header(rows[start : start + 3], usual):
-        start += 1
-    else:
-        while start and (has_gap(above := rows[start - 1]) or (len(above) > 1 and starts_with_number(above))):
-            start -= 1
-    stop = len(rows)
-    while not (starts_with_number(rows[stop - 1]) or has_gap(rows[stop - 1])):
-        stop -= 1
-    return start, stop
-
-
-def _is_numbered_header(rows: list[list[str]], usual: Signature) -> bool:
-    """Pandas numbers its columns from 0, and a spectrometer heads them with rising wavelengths."""
-    if len(rows) < 3 or len(usual) < 2:
-        return False
-    if rows[0] == [str(n) for n in range(len(usual))]:
-        return rows[1][0] != "1"
-    try:
-        values = np.array([[row[place].replace(",", ".") for place, _ in usual] for row in rows], float)
-    except (ValueError, IndexError):
-        return False
-    rising = values[:, 1:] > values[:, :-1]
-    return len(usual) >= 8 and bool(rising[0].all()) and not rising[1:].all()

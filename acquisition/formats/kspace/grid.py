@@ -64,6 +64,6 @@ def check_finite(kspace: Array, where: str) -> Array:
     if not np.isfinite(kspace).all():
         raise InputError(
             f"k-space{where} holds {np.count_nonzero(~np.isfinite(kspace)):,} NaN or infinite values (in "
-            "single precision): set samples that were not measured to zero"
+            "single precision): set samples that were not measured to zero, or leave them out with --mask"
         )
     return kspace

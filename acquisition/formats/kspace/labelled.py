@@ -43,8 +43,8 @@ class Labelled:
         indices = np.unravel_index(number, [n for _, n in self.stack] or [1])
         return {name: int(i) for (name, _), i in zip(self.stack, indices, strict=False)}
 
-    def take(self, at: Mapping[str, int], order: Sequence[str]) -> Array:
-        """Finite complex64 values with the axes `order`, at the indices `at` of the others."""
+    def take(self, at: Mapping[str, int], order: Sequence[str], *, checked: bool = True) -> Array:
+        """complex64 values with the axes `order`, at the indices `at` of the others. `checked` are finite."""
         wanted = ("complex", "average", *order)
         index = tuple(ALL if name in wanted else at.get(name, 0) for name in self.axes)
         kept = [name for name in self.axes if name in wanted]
@@ -54,5 +54,9 @@ class Labelled:
             values = values[0] + 1j * values[1] if len(values) == 2 else values[0]
             if len(values) > 1:  # an average that skipped a sample must not dilute the others
                 values = values.sum(0, complex, keepdims=True) / np.maximum(1, (values != 0).sum(0))
-            where = "".join(f", {name} {index}" for name, index in at.items() if self.length(name) > 1)
-            return check_finite(np.ascontiguousarray(values[0], np.complex64), where)
+            values = np.ascontiguousarray(values[0], np.complex64)
+        return check_finite(values, self.where(at)) if checked else values
+
+    def where(self, at: Mapping[str, int]) -> str:
+        """For a message, such as ", slice 3"."""
+        return "".join(f", {name} {index}" for name, index in at.items() if self.length(name) > 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from acquisition.formats.containers.container import ALL, Container, Variable
 from acquisition.formats.meaning.axis_names import axis_names
-from acquisition.formats.meaning.mri.centring import looks_like_kspace
+from acquisition.formats.meaning.mri.energy import energy_of, looks_like_kspace, without_spikes
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks
 from devices.errors import InputError
@@ -116,7 +116,7 @@ def _is_cartesian_kspace(variable: Variable) -> bool:
     if len(shape) < 2 or shape[longest[0]] < 16 or not variable.size:
         return False
     plane = variable.read(tuple(ALL if axis in longest else n // 2 for axis, n in enumerate(shape)))
-    return looks_like_kspace(plane[None])
+    return looks_like_kspace(energy_of(without_spikes(np.nan_to_num(plane[None] + 0j, posinf=0, neginf=0))))
 
 
 def patterns_in(container: Container, options: ReadOptions, remarks: Remarks) -> str | None:

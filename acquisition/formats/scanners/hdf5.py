@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from acquisition.formats.containers.container import Container, damage_reported
+from acquisition.formats.containers.detect import GE
 from acquisition.formats.containers.hdf5 import acquisition_tables, arrays_of, open_datasets, text_of
 from acquisition.formats.options import ReadOptions
 from acquisition.scan.read import is_scan, read_scan
 from acquisition.scan.value import Scan
-from devices.errors import require
+from devices.errors import InputError, require
 
 _FASTMRI_DATASETS = {"ismrmrd_header", "reconstruction_rss", "reconstruction_esc"}
 _FASTMRI_ATTRIBUTES = {"acquisition", "patient_id", "num_low_frequency"}
@@ -23,6 +24,8 @@ def read(path: Path, options: ReadOptions) -> Container | Scan:
         from acquisition.formats.scanners.mrd.source import from_hdf5
 
         return mrd_scan(from_hdf5(path, tables, options.variable), options)
+    if "Header/DownloadMetaData.xml" in datasets or path.name.startswith("ScanArchive"):
+        raise InputError(f"{path} is {GE}")
     container = arrays_of(path, datasets)
     kspace = container.variables.get("kspace")
     if kspace is None or len(kspace.shape) not in (3, 4) or options.given("variable", "axes"):

@@ -16,6 +16,10 @@ def write_image(path: Path, picture: Picture) -> None:
     with created(path) as file:
         file["image"] = picture.image
         file.attrs.update({"format": IMAGE_MARK, "metadata": picture.description()})
+        if picture.axes:
+            file.attrs["axes"] = ",".join([*picture.axes, "y", "x"])
+        if picture.geometry is not None:
+            file["geometry"] = picture.geometry.rows
         if picture.voxel_mm:
             file.attrs["voxel_mm"] = picture.voxel_mm
 

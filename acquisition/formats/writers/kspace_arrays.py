@@ -59,7 +59,9 @@ def write_curved(path: Path, scan: MriScan, ending: str) -> list[str]:
         points = (np.pad(block.T, ((0, 1), (0, 0), (0, 0))) for block in positions)
         bart.write(trajectory_path(path), points, (3, samples, readouts), scan.stack)
         bart.write(path, (block.T for block in data), (1, samples, readouts, scan.coils), scan.stack)
-        return ["read it with --trajectory {} --shape {}x{}".format(trajectory_path(path), *scan.shape)]
+        return [
+            "read it with --shape {}x{}; the trajectory beside it is found by its name".format(*scan.shape)
+        ]
     lengths = {"readout": readouts, "sample": samples}
     per_pixel = (block[..., 1] / scan.shape[1] + 1j * block[..., 0] / scan.shape[0] for block in positions)
     arrays = {
@@ -80,4 +82,5 @@ def _stacked(
 
 def _facts(scan: MriScan, shape: tuple[int, int]) -> dict[str, Array]:
     facts = {"shape": shape, "voxel_mm": scan.voxel_mm, "noise": scan.noise}
+    facts["geometry"] = None if scan.geometry is None else scan.geometry.rows
     return {name: np.asarray(value) for name, value in facts.items() if value is not None}

@@ -1,5 +1,6 @@
 """Writes raw data and images as ISMRMRD's HDF5, in the group `dataset` that its tools expect."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ import ismrmrd
 import numpy as np
 from ismrmrd import xsd
 
-from acquisition.formats.scanners.mrd.sorting import COUNTERS
+from acquisition.formats.scanners.mrd.sorting import COUNTERS, PLACE_FIELDS
 from acquisition.formats.writers.hdf5 import created
 from acquisition.formats.writers.picture import Picture, Voxel
+from acquisition.scan.geometry import Geometry
 from acquisition.scan.value import GridSlice, MriScan, Slice
 from devices.arrays import Array, Shape
 from devices.errors import InputError
@@ -22,8 +24,9 @@ _COUNTER_FOR = {"frame": "repetition", "echo": "contrast"}
 
 def write_raw(path: Path, scan: MriScan) -> None:
     """Cartesian lines are written whole, with zeros where a mask of points left samples out."""
-    counters, first = _counters(path, scan), scan.slices[0]
+    counters, first = _counters(path, dict(scan.stack)), scan.slices[0]
     separate = isinstance(first, GridSlice) and first.reference is not None
+    has_slices = "slice" in dict(scan.stack)  # which is then the last axis
     kind = "cartesian" if isinstance(first, GridSlice) else "other"
     with created(path) as file:
         _write_header(
@@ -38,8 +41,7 @@ def write_raw(path: Path, scan: MriScan) -> None:
             rows = np.concatenate([*noise, *_slice_rows(path, piece, scan.shape)])
             for name, index in zip(counters, place, strict=True):
                 rows["head"]["idx"][name] = index
-                if name == "slice" and scan.voxel_mm:
-                    rows["head"]["position"][:, 2] = index * scan.voxel_mm[0]
+            _place(rows["head"], scan.geometry, np.full(len(rows), place[-1] if has_slices else 0))
             rows["head"]["scan_counter"] = len(table) + np.arange(len(rows))
             if len(rows):
                 table.resize(len(table) + len(rows), 0)
@@ -47,42 +49,53 @@ def write_raw(path: Path, scan: MriScan) -> None:
 
 
 def write_image(path: Path, picture: Picture) -> None:
-    """One image of the series `image_0` for each plane of (..., y, x), which `slice` counts."""
-    image, voxel_mm, metadata = picture.image, picture.voxel_mm, picture.description()
-    planes = image.reshape(-1, *image.shape[-2:]).astype(
-        np.complex64 if image.dtype.kind == "c" else np.float32
-    )
+    """One image of the series `image_0` for each plane of (..., y, x), with its counters and its place."""
+    image, voxel_mm = picture.image, picture.voxel_mm
+    is_complex = image.dtype.kind == "c"
+    planes = image.reshape(-1, *image.shape[-2:]).astype(np.complex64 if is_complex else np.float32)
     if len(planes) > _MOST:
         raise InputError(f"{path} cannot hold more than {_MOST:,} images: write .npy or .h5")
+    stack = {name: length for name, length in picture.stack.items() if name not in ("slice", "z")}
+    counters = _counters(path, stack | {"slice": len(planes) // math.prod(stack.values())})
     shape, (z, y, x) = (planes.shape[1], planes.shape[2]), voxel_mm or (1.0, 1.0, 1.0)
-    kind = ismrmrd.IMTYPE_COMPLEX if planes.dtype.kind == "c" else ismrmrd.IMTYPE_MAGNITUDE
+    attributes = ismrmrd.Meta({"sparsescan": picture.description()}).serialize()
+    data_type = ismrmrd.DATATYPE_CXFLOAT if is_complex else ismrmrd.DATATYPE_FLOAT
+    heads = np.zeros(len(planes), ismrmrd.hdf5.image_header_dtype)
+    _fill(
+        heads,
+        version=1,
+        data_type=data_type,
+        image_type=ismrmrd.IMTYPE_COMPLEX if is_complex else ismrmrd.IMTYPE_MAGNITUDE,
+        channels=1,
+        attribute_string_len=len(attributes),
+        matrix_size=(*shape[::-1], 1),
+        field_of_view=(x * shape[1], y * shape[0], z),
+        image_index=np.arange(len(planes)),
+    )
+    _fill(
+        heads,
+        **dict(zip(counters, np.indices(tuple(counters.values())).reshape(len(counters), -1), strict=True)),
+    )
+    _place(heads, picture.planes, heads["slice"])
     with created(path) as file:
-        _write_header(file, _header(shape, shape, voxel_mm, 1, {"slice": len(planes)}, "cartesian", False))
-        heads = np.zeros(len(planes), ismrmrd.hdf5.image_header_dtype)
-        attributes = ismrmrd.Meta({"sparsescan": metadata}).serialize()
-        data_type = ismrmrd.DATATYPE_CXFLOAT if planes.dtype.kind == "c" else ismrmrd.DATATYPE_FLOAT
-        _fill(
-            heads,
-            version=1,
-            data_type=data_type,
-            image_type=kind,
-            channels=1,
-            attribute_string_len=len(attributes),
-        )
-        _fill(heads, matrix_size=(*shape[::-1], 1), field_of_view=(x * shape[1], y * shape[0], z))
-        _fill(heads, slice=np.arange(len(planes)), image_index=np.arange(len(planes)))
-        heads["position"][:, 2] = z * np.arange(len(planes))
+        _write_header(file, _header(shape, shape, voxel_mm, 1, counters, "cartesian", False))
         series = file.create_group("dataset/image_0")
         series["header"] = heads
         series.create_dataset("attributes", data=[attributes] * len(planes), dtype=h5py.string_dtype("ascii"))
         series["data"] = planes[:, None, None].view(ismrmrd.hdf5.get_hdf5type(data_type))
 
 
-def _counters(path: Path, scan: MriScan) -> dict[str, int]:
+def _place(heads: Array, geometry: Geometry | None, slices: Array) -> None:
+    """Without a geometry the directions stay zero, which is how the format says that they are unknown."""
+    if geometry is not None:
+        _fill(heads, **dict(zip(PLACE_FIELDS, geometry.rows[slices].swapaxes(0, 1), strict=True)))
+
+
+def _counters(path: Path, stack: dict[str, int]) -> dict[str, int]:
     """The stack's axes under the format's names; one that it has no name for takes a free counter."""
     counters: dict[str, int] = {}
-    wanted = [_COUNTER_FOR.get(name, name) for name, _ in scan.stack]
-    for name, (_, length) in zip(wanted, scan.stack, strict=True):
+    wanted = [_COUNTER_FOR.get(name, name) for name in stack]
+    for name, length in zip(wanted, stack.values(), strict=True):
         free = [c for c in COUNTERS if c not in counters and (c == name or c not in wanted)]
         if not free or length > _MOST:
             raise InputError(f"{path} has no counter for {length:,} of '{name}': write .h5 or .npz")
@@ -138,9 +151,7 @@ def _write_header(file: h5py.File, header: Any) -> None:
 
 
 def _fill(heads: Array, **values: Any) -> None:
-    for name, value in (
-        values | {"read_dir": (1, 0, 0), "phase_dir": (0, 1, 0), "slice_dir": (0, 0, 1)}
-    ).items():
+    for name, value in values.items():
         heads[name] = value
 
 

@@ -14,6 +14,9 @@ from devices.arrays import Array, Shape
 from devices.errors import InputError, suggest
 
 LOG_AXES = ("frame", "pattern", "pair", "channel", "average")
+_SMALLEST_SPECTRUM = 8  # a side; a smaller table is too little to tell anything by
+_CHANNELS_AGREE = 0.9  # the share by which one sign must outnumber the other
+_STRIPES_STAND_OUT = 1.5  # times the energy of the other coefficients
 _NO_READING = re.compile(
     r"(pattern|mask|row|frame|sample)?[ _]?(index|idx|id|no\.?|nr\.?|number|#)|pattern|mask|i|n"
 )
@@ -99,9 +102,11 @@ def _table(
     rows, columns = values.shape
     if not options.columns and rows not in lengths:
         if values.shape == shape and columns not in lengths:
-            way = "column by column" if container.column_major else "row by row"
+            # A spectrum's rows go with the image's rows in any language; a reshaped list does not.
+            down_columns = container.column_major and not is_spectrum(values)
+            way = "column by column" if down_columns else "row by row"
             remarks.notes.append(f"took the {spell(shape)} array {way} as one reading for each pattern")
-            return values.reshape(-1, 1, order="F" if container.column_major else "C")
+            return values.reshape(-1, 1, order="F" if down_columns else "C")
         if columns in lengths or (rows <= 8 and rows < columns):
             return _reading_columns(values.T, (), remarks)
     if options.columns:
@@ -171,3 +176,24 @@ def _reading_columns(values: Array, columns: tuple[tuple[int, str], ...], remark
 
 def _is_shuffled_count(column: Array) -> bool:
     return len(column) >= 32 and bool((np.diff(np.sort(column)) == 1).all())
+
+
+def spectrum_shape(variable: Variable, options: ReadOptions) -> Shape | None:
+    """The image's shape, if the readings are a square table of Walsh coefficients and not of channels."""
+    sizes = variable.sizes
+    if options.given("axes", "columns", "frames") or len(sizes) != 2 or variable.dtype.kind == "c":
+        return None
+    side = sizes[0]
+    if side != sizes[1] or side < _SMALLEST_SPECTRUM or side.bit_count() != 1:
+        return None
+    table = variable.squeezed().read().astype(float)
+    # Every channel has its most light under the first pattern, which is all on.
+    above_median = table[0] - np.median(table, axis=0)
+    are_channels = abs(np.sign(above_median).sum()) > _CHANNELS_AGREE * np.count_nonzero(above_median)
+    return None if are_channels or not np.isfinite(table).all() else (side, side)
+
+
+def is_spectrum(table: Array) -> bool:
+    """The first row and the first column, which are those of plain stripes, both stand out."""
+    energy = (table - np.median(table)) ** 2
+    return bool(min(energy[0, 1:].mean(), energy[1:, 0].mean()) > _STRIPES_STAND_OUT * energy[1:, 1:].mean())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -41,9 +42,7 @@ def read_patterns(
     """`log` helps to tell which axis counts the patterns."""
     path = companion_path(name)[0]
     if name not in container.variables and (path.is_dir() or path.suffix.lower() in _PICTURES):
-        from acquisition.sampling.masks import read_masks
-
-        return OwnPatterns(read_masks(path))
+        return _from_pictures(path)
     variable, source = companion(container, name, "--patterns", options)
     variable = variable.squeezed() if len(variable.sizes) >= 2 and len(variable.shape) > 3 else variable
     if variable.dtype.kind == "c" or len(variable.shape) not in (2, 3) or not variable.size:
@@ -84,6 +83,24 @@ def read_patterns(
             raise InputError("the patterns hold NaN or infinite values: export them again")
         matrix[start : (start := start + len(block))] = block
     return OwnPatterns(MatrixPatterns(shape, matrix), signed=bool(matrix.min() < 0))
+
+
+def _from_pictures(path: Path) -> OwnPatterns:
+    """Grey levels count as the share of the light that a pixel passes, so white is 1."""
+    from acquisition.sampling.masks import binary_masks, read_stack
+
+    stack = read_stack(path)
+    if masks := binary_masks(stack):
+        return OwnPatterns(masks)
+    count, height, width = stack.shape
+    check_patterns(count, (height, width), path, bits=32)
+    white = np.iinfo(stack.dtype).max if stack.dtype.kind in "iu" else 1
+    matrix = np.divide(stack.reshape(count, -1), white, dtype=np.float32)
+    if not np.isfinite(matrix).all() or not matrix.any():
+        raise InputError(
+            f"the patterns in {path} are all black, or hold NaN or infinite values: export them again"
+        )
+    return OwnPatterns(MatrixPatterns((height, width), matrix), signed=bool(matrix.min() < 0))
 
 
 def _counts_last(

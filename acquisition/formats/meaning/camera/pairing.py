@@ -34,7 +34,8 @@ def _starts_on_and_off(on: float, off: float, series: Array) -> bool:
     middle = float(np.median(series))
     on, off = (on, off) if abs(on) >= abs(off) else (off, on)
     dark = abs(off) < 0.1 * abs(middle) or abs(on + off - 2 * middle) < 0.1 * abs(on - off)
-    return dark and abs(on - off) >= np.ptp(series) * 0.7
+    bright = abs(on - middle) > 0.25 * abs(on - off)
+    return dark and bright and abs(on - off) >= np.ptp(series) * 0.7
 
 
 def pair_layout(series: Array, *, hadamard: bool, expected: bool = False) -> str | None:

@@ -8,8 +8,15 @@ import numpy as np
 
 from acquisition.formats.containers.container import Container, Variable, spell
 from acquisition.formats.meaning.axis_names import axis_names
-from acquisition.formats.meaning.camera.log import read_log
-from acquisition.formats.meaning.camera.orders import doubt_order, fitting_order, ordered_patterns
+from acquisition.formats.meaning.camera.corrections import moved_forward
+from acquisition.formats.meaning.camera.log import is_spectrum, read_log, spectrum_shape
+from acquisition.formats.meaning.camera.orders import (
+    LOG_ORDERS,
+    TABLE_ORDERS,
+    doubt_order,
+    fitting_order,
+    ordered_patterns,
+)
 from acquisition.formats.meaning.camera.own_patterns import (
     OwnPatterns,
     as_hadamard,
@@ -17,6 +24,7 @@ from acquisition.formats.meaning.camera.own_patterns import (
     shown_plan,
 )
 from acquisition.formats.meaning.camera.pairing import are_pair_columns, guess_kind, is_signed, pair_layout
+from acquisition.formats.meaning.camera.polarity import falls_with_light
 from acquisition.formats.meaning.variables import log_in, patterns_in
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks
@@ -29,7 +37,6 @@ from devices.arrays import Array, Shape
 from devices.errors import InputError
 
 _PAIRED = ("pairs", "halves")
-_LOST = "check for lost triggers, a header line of numbers, or the wrong file"
 
 
 def camera_scan(container: Container, options: ReadOptions) -> CameraScan:
@@ -40,9 +47,8 @@ def camera_scan(container: Container, options: ReadOptions) -> CameraScan:
     name = options.patterns or (None if described else patterns_in(container, options, remarks))
     variable = container.variables[log_in(container, options, name, remarks)]
     if name is not None:
-        scan = _with_own(
-            container, variable, read_patterns(container, name, variable, options, remarks), options, remarks
-        )
+        own = read_patterns(container, name, variable, options, remarks)
+        scan = _with_own(container, variable, own, options, remarks)
     elif options.plan is not None:
         scan = _with_plan(container, variable, options.plan, options, remarks)
     elif described or options.shape:
@@ -55,18 +61,26 @@ def camera_scan(container: Container, options: ReadOptions) -> CameraScan:
 
 
 def _undescribed(container: Container, variable: Variable, options: ReadOptions) -> InputError:
-    fitting = "--shape YxX with --order NAME or --order auto"
+    """An order is named only if it has been tried, and fits."""
+    fitting = "for Hadamard patterns --shape YxX with --order NAME"
     with suppress(InputError):
         remarks = Remarks()
         scan = _with_family(container, variable, options, remarks)
         order = next(note.split()[1] for note in remarks.notes if note.startswith("--order"))
-        fitting = "--shape {}x{} --order {}, which fits".format(*scan.shape, order)
-    other = "; for k-space, pass --axes y,x" * (len(variable.sizes) > 1 and min(variable.sizes) > 8)
+        if not remarks.warnings:
+            fitting = "--shape {}x{} --order {}, which fits".format(*scan.shape, order)
+    is_table = len(variable.sizes) > 1 and min(variable.sizes) > 8
+    other = "; if it is a picture, it needs no reconstruction, and k-space is complex" if is_table else ""
     return InputError(
         f"a log of {spell(variable.sizes)} readings does not say which patterns were shown: "
-        "pass --config FILE, "
-        f"--patterns FILE, or {fitting}{other}"
+        f"pass --config FILE, --patterns FILE, or {fitting}{other}"
     )
+
+
+def _miscounted(container: Container) -> str:
+    """What to look at when the readings are not as many as the patterns need."""
+    skipped = [f" ({note})" for note in container.notes if note.startswith("skipped line")]
+    return "check for lost triggers, a header line of numbers, or the wrong file" + "".join(skipped)
 
 
 def _rows(
@@ -95,9 +109,12 @@ def _rows(
     return log, kind
 
 
-def _series(log: Array) -> Array:
-    """One number for each row, to judge the log by."""
-    return np.asarray(log[0].mean(1))
+def _series(log: Array, options: ReadOptions) -> Array:
+    """One number for each row of the first frame, to judge the log by."""
+    series = log[:1].mean(2)
+    if options.delay:
+        series = moved_forward(series, options.delay, float(np.median(series)))
+    return np.asarray(series[0])
 
 
 def _with_plan(
@@ -107,7 +124,7 @@ def _with_plan(
     differential = bool((plan.role == Role.COMPLEMENT).any())
     counts = {count, len(plan) // 2 if differential else len(plan)}
     log, kind = _rows(container, variable, counts, plan.patterns.shape, options, remarks, paired=differential)
-    series, rows = _series(log), log.shape[1]
+    series, rows = _series(log, options), log.shape[1]
     if rows == len(plan) != count * (1 + differential) and kind in (
         None,
         "pairs" if differential else "single",
@@ -127,7 +144,7 @@ def _with_plan(
         )
         raise InputError(
             f"the log has {rows:,} readings, but the config's {count:,} patterns need {needed:,}{frames}: "
-            f"{_LOST}"
+            f"{_miscounted(container)}"
         )
     return _scan(_planned(plan.patterns, kind), log, 1.0, options, remarks)
 
@@ -137,7 +154,7 @@ def _with_own(
 ) -> CameraScan:
     patterns, count = own.patterns, len(own.patterns)
     log, kind = _rows(container, variable, {count}, None, options, remarks)
-    series, rows = _series(log), log.shape[1]
+    series, rows = _series(log, options), log.shape[1]
     masks = patterns if isinstance(patterns, MaskPatterns) else None
     if kind is None and rows == 2 * count:
         kind = _guessed(
@@ -147,7 +164,11 @@ def _with_own(
         stored = (
             f"{rows // 2:,} pairs of readings" if kind in _PAIRED and not rows % 2 else f"{rows:,} readings"
         )
-        advice = "pass --readings pairs or --frames 2 if it is either" if rows == 2 * count else _LOST
+        advice = (
+            "pass --readings pairs or --frames 2 if it is either"
+            if rows == 2 * count
+            else _miscounted(container)
+        )
         raise InputError(f"the log has {stored}, but there are {count:,} patterns: {advice}")
     if kind is None and masks and count >= 32:
         lit = np.median(np.bitwise_count(masks.bits).sum(1)) / math.prod(masks.shape)
@@ -172,6 +193,8 @@ def _with_family(
     container: Container, variable: Variable, options: ReadOptions, remarks: Remarks
 ) -> CameraScan:
     shape, seed, family = options.shape, options.pattern_seed or 0, options.family or "hadamard"
+    if family == "hadamard" and shape is None and (shape := spectrum_shape(variable, options)):
+        remarks.notes.append("took the table as a spectrum: --shape {}x{}".format(*shape))
     check_shape(shape or (1, 1), "--shape")
     pixels = math.prod(shape) if shape else None
     log, kind = _rows(
@@ -180,12 +203,12 @@ def _with_family(
     rows, stated = log.shape[1], options.pattern_count
     if kind is None and stated and rows == 2 * stated:
         kind = _guessed(
-            pair_layout(_series(log), hadamard=family != "random", expected=True) or "pairs", remarks
+            pair_layout(_series(log, options), hadamard=family != "random", expected=True) or "pairs", remarks
         )
     elif kind is None and stated == rows:
-        kind = _guessed("differences" if is_signed(_series(log)) else "single", remarks)
+        kind = _guessed("differences" if is_signed(_series(log, options)) else "single", remarks)
     elif kind is None:
-        kind = _guessed(guess_kind(_series(log), pixels, family != "random", options.order), remarks)
+        kind = _guessed(guess_kind(_series(log, options), pixels, family != "random", options.order), remarks)
     each = 1 + (kind in _PAIRED)
     count = rows // each
     if shape is None:
@@ -198,9 +221,9 @@ def _with_family(
     # A log a little short of a whole set has far more likely lost triggers than been planned so.
     expected = stated or (pixels if count > 0.9 * pixels or rows % each else count)
     if rows != each * expected:
-        advice = (
-            _LOST if stated or count > pixels else f"{_LOST}, or pass --pattern-count if fewer were shown"
-        )
+        advice = _miscounted(container)
+        if not stated and count <= pixels and not rows % each:
+            advice += f", or pass --pattern-count {count} if fewer were shown"
         raise InputError(
             f"the log has {rows:,} readings, but {expected:,} patterns need {each * expected:,}: {advice}"
         )
@@ -211,7 +234,10 @@ def _with_family(
     plan = _planned(_family(family, shape, count, seed), kind)
     if family == "hadamard":
         guess = options.order in (None, "auto")
-        order = fitting_order(_values(plan, log), shape, seed, remarks) if guess else str(options.order)
+        is_table = variable.sizes == shape and is_spectrum(variable.squeezed().read().astype(float))
+        orders = TABLE_ORDERS if is_table else LOG_ORDERS
+        values = _values(plan, log, options)
+        order = fitting_order(values, shape, seed, orders, remarks) if guess else str(options.order)
         plan = replace(plan, patterns=ordered_patterns(shape, order, count, seed))
         options = replace(options, order="auto" if guess else order)
     return _scan(plan, log, 1.0, options, remarks)
@@ -242,20 +268,18 @@ def _planned(patterns: Patterns, kind: str | None) -> CameraPlan:
     return replace(plan, role=np.full_like(plan.role, Role.DIFFERENCE)) if kind == "differences" else plan
 
 
-def _values(plan: CameraPlan, log: Array) -> Array:
+def _values(plan: CameraPlan, log: Array, options: ReadOptions) -> Array:
     """For each pattern its reading, less its complement's."""
     shown = plan.index >= 0
-    signed = np.where(plan.role == Role.COMPLEMENT, -1, 1) * _series(log)
+    signed = np.where(plan.role == Role.COMPLEMENT, -1, 1) * _series(log, options)
     return np.bincount(plan.index[shown], signed[shown])
 
 
 def _scan(plan: CameraPlan, log: Array, gain: float, options: ReadOptions, remarks: Remarks) -> CameraScan:
-    if isinstance(plan.patterns, HadamardPatterns) and plan.patterns.rows[0] == 0:
-        values = _values(plan, log)
-        if values[0] < 0 and -values[0] >= np.abs(values).max():
-            remarks.notes.append(
-                "the all-on pattern reads lowest, as from an inverting amplifier: changed the sign"
-            )
+    has_all_on = isinstance(plan.patterns, HadamardPatterns) and plan.patterns.rows[0] == 0
+    if isinstance(plan.patterns, HadamardPatterns) and has_all_on and (options.delay or 0) >= 0:
+        values = _values(plan, log, options)
+        if options.polarity is None and falls_with_light(values, plan, remarks):
             gain = -gain
         if options.order != "auto":
             doubt_order(values, plan.patterns, options.pattern_seed or 0, remarks)

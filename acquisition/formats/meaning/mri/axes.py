@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from acquisition.formats.containers.container import CHUNK_BYTES, Container, Variable, spell
-from acquisition.formats.kspace.labelled import KSPACE_AXES
+from acquisition.formats.kspace.labelled import KSPACE_AXES, Labelled
 from acquisition.formats.meaning.axis_names import spread
-from acquisition.formats.meaning.mri.centring import energy_of, peak_of
+from acquisition.formats.meaning.mri.coils import why_not_coils
+from acquisition.formats.meaning.mri.energy import energy_of, peak_of, without_spikes
 from acquisition.formats.remarks import Remarks
+from acquisition.scan import limits
 from devices.errors import InputError
 
 
@@ -46,19 +48,60 @@ def guess_axes(container: Container, variable: Variable, remarks: Remarks) -> tu
     usual = names == ["y", "x"] or (names[0] == "coil" and container.format == "npy")
     names = [*before, *names, *after]
     note = f"read {spell(variable.sizes)} k-space as --axes {','.join(names)}"
+    axes = spread(names, shape)
+    if "coil" in axes and (other := _instead_of_coils(container, Labelled(variable, axes), remarks)):
+        return other
     remarks.notes += [] if usual and not before + after else [note]
-    return spread(names, shape)
+    return axes
+
+
+def _instead_of_coils(container: Container, data: Labelled, remarks: Remarks) -> tuple[str, ...] | None:
+    """Other names for the axes, if what would be the coils is plainly something else. A doubt is a
+    warning.
+    """
+    limits.check_coils(data.length("coil"), container.path)
+    limits.check_measurements(data.variable.size, container.path)
+    planes = np.nan_to_num(data.take({}, ("coil", "y", "x"), checked=False), posinf=0, neginf=0)
+    if (found := why_not_coils(without_spikes(planes))) is None:
+        return None
+    spatial = iter("zyx")
+    other = tuple(
+        next(spatial)
+        if found.axis == "z" and name in ("coil", "y", "x")
+        else name.replace("coil", found.axis)
+        for name in data.axes
+    )
+    as_coils, as_other = (f"--axes {','.join(filter(None, axes))}" for axes in (data.axes, other))
+    planes_are = f"the {data.length('coil')} planes of k-space"
+    meant = "partitions of a volume" if found.axis == "z" else "frames, slices or echoes"
+    if found.is_sure:
+        remarks.notes.append(f"{planes_are} are no coils ({found.evidence}): read them as {as_other}")
+    elif found.axis == "z":
+        remarks.warnings.append(
+            f"{planes_are} look like {meant} ({found.evidence}), and were read so: pass {as_other} to "
+            f"confirm that, or {as_coils} for coils"
+        )
+    else:
+        remarks.warnings.append(
+            f"{planes_are} were merged as coils, but may be {meant} ({found.evidence}): pass {as_other} to "
+            f"keep them apart, or {as_coils} to confirm the coils"
+        )
+        return None
+    return other
 
 
 def _three_axes(container: Container, variable: Variable, sizes: list[int]) -> list[str]:
     shortest = int(np.argmin(sizes))
     stands_out = 2 * sizes[shortest] <= sorted(sizes)[1]
-    if container.format == "npy" and (shortest == 0 or not stands_out):
+    if container.format == "npy" and sizes[0] == sizes[shortest] < sizes[1]:
         return ["coil", "y", "x"]
     central = _central_axes(variable) if variable.dtype.kind == "c" else [False] * 3
     usual = 2 if container.format == "matlab" else 0
     if container.format == "npy":  # (coil, y, x) is promised, unless the first axis is plainly a frequency
-        coil = shortest if central[0] else 0
+        if central[0] and sum(central) == 2:
+            coil = central.index(False)
+        else:
+            coil = shortest if central[0] and stands_out else 0
     elif all(central) and min(sizes) >= 16:
         return ["z", "y", "x"]
     elif sum(central) == 2 and sizes[central.index(False)] <= 128:

@@ -1,39 +1,38 @@
 """Finds where the zero frequency and the image's origin lie in k-space that does not say."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from acquisition.formats.meaning.mri.energy import energy_of, looks_like_kspace
+from acquisition.formats.meaning.mri.image_origin import image_origin
+from acquisition.formats.options import ReadOptions
+from acquisition.formats.remarks import Remarks
 from devices.arrays import Array
-
-_PATCH = 64  # samples around the centre that are enough to see where the object lies
+from devices.errors import InputError
 
 
 @dataclass(frozen=True)
 class Centring:
-    """For each k-space axis: how far to roll it, and whether to move the image by half its field of view.
+    """How to bring (..., y, x) k-space to the project's convention, with both origins at index n // 2."""
 
-    `pads` are the zeros to put before and after an axis that was stored without its unmeasured part.
-    """
-
-    rolls: tuple[int, ...]
-    swaps: tuple[bool, ...]
-    notes: tuple[str, ...] = ()
+    rolls: tuple[int, ...] = (0, 0)
+    # The zeros to put before and after an axis that was stored without its unmeasured part.
     pads: tuple[tuple[int, int], ...] = ((0, 0), (0, 0))
+    in_corner: bool = False  # the zero frequency was at index 0, as a plain FFT leaves it
+    moves_image: bool = False  # by half its field of view, along every axis
 
     def move(self, array: Array) -> Array:
         """Pad and roll the last axes of k-space or of its mask."""
         if np.any(self.pads):
             array = np.pad(array, ((0, 0),) * (array.ndim - len(self.pads)) + self.pads)
-        return np.roll(array, self.rolls, range(-len(self.rolls), 0)) if any(self.rolls) else array
+        return np.roll(array, self.rolls, (-2, -1)) if any(self.rolls) else array
 
     def apply(self, kspace: Array) -> Array:
         kspace = self.move(kspace)
-        for axis, swap in enumerate(self.swaps, -len(self.swaps)):
-            if swap:
-                ramp = half_shift(kspace.shape[axis])
-                kspace = kspace * ramp.reshape(-1, *[1] * (-1 - axis))
-        return kspace
+        if not self.moves_image:
+            return kspace
+        return np.asarray(kspace * half_shift(kspace.shape[-2])[:, None] * half_shift(kspace.shape[-1]))
 
 
 def half_shift(n: int) -> Array:
@@ -41,73 +40,66 @@ def half_shift(n: int) -> Array:
     return np.exp(2j * np.pi * (np.arange(n) - n // 2) * (n // 2) / n).astype(np.complex64)
 
 
-def energy_of(kspace: Array) -> Array:
-    """|k|² summed over the first axis, relative to the largest sample so that it cannot overflow."""
-    magnitude = np.abs(kspace)
-    magnitude = magnitude / (magnitude.max() or 1)
-    return np.asarray(np.einsum("c...,c...->...", magnitude, magnitude), float)
-
-
-def peak_of(profile: Array) -> int | None:
-    """Where an energy profile peaks, if most of it lies within an eighth of its length from there."""
-    n, peak = len(profile), int(profile.argmax())
-    near = np.roll(profile, n // 8 - peak)[: 2 * (n // 8) + 1]
-    return peak if n >= 8 and near.sum() > 0.6 * profile.sum() else None
-
-
-def looks_like_kspace(kspace: Array) -> bool:
-    """Whether (coil, y, x) has the one sharp peak of k-space, which a picture lacks."""
-    if not np.isfinite(kspace).all():
-        return False
+def find_centring(kspace: Array, options: ReadOptions, remarks: Remarks) -> Centring:
+    """How to centre (coil, y, x) k-space: as the options say, or else as the data shows."""
     energy = energy_of(kspace)
-    peaked = all(peak_of(energy.sum(axis)) is not None for axis in (0, 1))
-    return peaked and bool(energy.max() > min(50, energy.size / 8) * energy.mean())
+    is_kspace = looks_like_kspace(energy)
+    if options.centred is False:
+        centring = Centring(tuple(n // 2 for n in energy.shape), in_corner=True)
+    elif options.centred or not is_kspace:
+        centring = Centring()
+    else:
+        centring = _by_peak(kspace, energy, options, remarks)
+    for axis, centre in enumerate((options.centre_line, options.centre_sample)):
+        if centre is not None:
+            centring = _padded_around(centring, axis, centre, energy.shape[axis])
+    origin = "corner" if centring.in_corner else "centre"  # a plain FFT has both origins in the corner
+    if options.image_origin is None and is_kspace:
+        origin = image_origin(centring.move(kspace), origin, remarks, may_depart=options.centred is None)
+    return replace(centring, moves_image=(options.image_origin or origin) == "corner")
 
 
-def looks_like_spokes(kspace: Array) -> bool:
-    """Whether every line of (coil, y, x), along one of its axes, has much the same peak at the same place."""
-    energy = energy_of(kspace)
-    for lines in (energy, energy.T):
-        if (peak := peak_of(lines.sum(0))) is not None:
-            heights = lines[:, max(0, peak - 2) : peak + 3].max(1)
-            if np.quantile(heights, 0.1) > 0.2 * heights.max() and np.median(heights) > 10 * np.median(lines):
-                return True
-    return False
+def _padded_around(centring: Centring, axis: int, centre: int, length: int) -> Centring:
+    """With zeros on the shorter side of `centre`, which puts it in the middle."""
+    if centre >= length:
+        name = ("--centre-line", "--centre-sample")[axis]
+        raise InputError(f"{name} {centre} is outside k-space: give an index from 0 to {length - 1}")
+    rolls, pads = list(centring.rolls), list(centring.pads)
+    rolls[axis] = 0
+    pads[axis] = (
+        (0, 0) if centre == length // 2 else (max(0, length - 2 * centre), max(0, 2 * centre - length))
+    )
+    return replace(centring, rolls=tuple(rolls), pads=tuple(pads))
 
 
-def find_centring(kspace: Array, centred: bool | None) -> Centring:
-    """How to centre (coil, y, x) k-space: as `centred` says, or else as its energy shows."""
-    shape, names = kspace.shape[1:], "yx"
-    if centred is not None:
-        return Centring(tuple(0 if centred else n // 2 for n in shape), (not centred,) * 2)
-    if not looks_like_kspace(kspace):
-        return Centring((0, 0), (False, False))
-    energy = energy_of(kspace)
-    rolls, corners, peaks, pads, partial = [], [], [], [], []
-    for axis, n in enumerate(shape):
+def _by_peak(kspace: Array, energy: Array, options: ReadOptions, remarks: Remarks) -> Centring:
+    """Rolling k-space only tilts the image's phase, so each axis can go by its own peak."""
+    centring, corners, moved = Centring(), [], []
+    for axis, n in enumerate(energy.shape):
+        if (options.centre_line, options.centre_sample)[axis] is not None:
+            continue
         profile = energy.sum(1 - axis)
-        peak, slack = int(profile.argmax()), max(2, n // 16)
-        cut = abs(peak - n // 2) > slack and _is_cut_short(np.moveaxis(kspace, axis + 1, 0), profile)
-        pads.append((max(0, n - 2 * peak), max(0, 2 * peak - n)) if cut else (0, 0))
-        corners.append(not cut and min(peak, n - peak) <= min(slack, n // 8))
-        astray = not cut and abs(peak - n // 2) > 2 * slack
-        rolls.append(n // 2 if corners[-1] else n // 2 - peak if astray else 0)
-        where = f"index {peak} of {n} along {names[axis]}"
-        peaks += [where] * bool(rolls[-1])
-        partial += [f"{where}: padded it to {n + sum(pads[-1])}"] * cut
-    notes = [f"k-space was not centred (it peaks at {' and '.join(peaks)})"] if peaks else []
-    middle, edge = _brightness(Centring(tuple(rolls), (False, False), (), tuple(pads)).move(kspace))
-    # A plain FFT has its origin in the corner of both domains; centred k-space needs far more evidence.
-    swaps = [bool(m < 2 * e if c else 10 * m < e) for c, m, e in zip(corners, middle, edge, strict=True)]
-    notes += [
-        f"the image was split across its edges along {name}"
-        for name, swap, corner in zip(names, swaps, corners, strict=True)
-        if swap and not corner
-    ]
-    advice = "shifted it; --centred takes it as it is, --uncentred as a plain FFT"
-    notes = [f"{', and '.join(notes)}: {advice}"] if notes else []
-    notes += [f"k-space is partial, and peaks at {text}; --centred takes it as it is" for text in partial]
-    return Centring(tuple(rolls), tuple(swaps), tuple(notes), tuple(pads))
+        peak, slack = int(profile.argmax()), max(2, n // 16)  # an echo may be a little early or late
+        where = f"index {peak} of {n} along {'yx'[axis]}"
+        if abs(peak - n // 2) > slack and _is_cut_short(np.moveaxis(kspace, axis + 1, 0), profile):
+            centring = _padded_around(centring, axis, peak, n)
+            remarks.notes.append(
+                f"k-space is partial, and peaks at {where}: padded it to {n + sum(centring.pads[axis])}; "
+                "--centred takes it as it is"
+            )
+            continue
+        corners.append(min(peak, n - peak) <= min(slack, n // 8))
+        if corners[-1] or abs(peak - n // 2) > 2 * slack:
+            rolls = list(centring.rolls)
+            rolls[axis] = n // 2 if corners[-1] else n // 2 - peak
+            centring = replace(centring, rolls=tuple(rolls))
+            moved.append(where)
+    if moved:
+        remarks.notes.append(
+            f"k-space was not centred (it peaks at {' and '.join(moved)}): shifted it; --centred takes it as "
+            "it is, --uncentred as a plain FFT"
+        )
+    return replace(centring, in_corner=corners == [True, True])
 
 
 def _is_cut_short(lines: Array, profile: Array) -> bool:
@@ -133,16 +125,3 @@ def _is_cut_short(lines: Array, profile: Array) -> bool:
     # Beside the peak, as in a plain FFT's k-space, energy falls steeply anyway.
     needed = 4 if peak <= n // 8 else 1 if broken else 2.4
     return bool(np.median(mirror) > needed * np.median(last))
-
-
-def _brightness(kspace: Array) -> tuple[list[float], list[float]]:
-    """Along y and x: a coarse image's energy in a band through its middle, and in one along its edges."""
-    y, x = (slice(max(0, n // 2 - _PATCH // 2), n // 2 + _PATCH // 2) for n in kspace.shape[1:])
-    patch = kspace[:, y, x] / (np.abs(kspace[:, y, x]).max() or 1)
-    energy = energy_of(np.fft.ifft2(patch))  # unshifted: the middle of the image is at index 0
-    middle, edge = [], []
-    for profile in (energy.sum(1), energy.sum(0)):
-        band = np.arange(-(len(profile) // 16), len(profile) // 16 + 1)
-        middle.append(profile[band].sum())
-        edge.append(profile[band + len(profile) // 2].sum())
-    return middle, edge

@@ -6,14 +6,13 @@ import numpy as np
 
 from acquisition.formats.containers.companions import companion
 from acquisition.formats.containers.container import Container, spell
-from acquisition.formats.kspace.grid import measured_mask
+from acquisition.formats.kspace.grid import check_finite, measured_mask
 from acquisition.formats.kspace.labelled import Labelled
 from acquisition.formats.meaning.axis_names import spread
 from acquisition.formats.meaning.variables import leaf
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks
 from acquisition.scan.value import GridSlice
-from devices.arrays import Array
 from devices.errors import InputError
 
 
@@ -47,11 +46,17 @@ def given_mask(
     )
 
 
-def masked(kspace: Array, mask: Labelled | None, at: Mapping[str, int]) -> GridSlice:
-    """One (coil, y, x) plane, less what the mask leaves out at the indices `at` and what was not measured."""
-    measured = measured_mask(kspace)
+def masked(data: Labelled, mask: Labelled | None, at: Mapping[str, int]) -> GridSlice:
+    """The (coil, y, x) plane at the indices `at`, less what the mask leaves out and what was not measured."""
+    kspace = data.take(at, ("coil", "y", "x"), checked=mask is None)
     if mask is None:
-        return GridSlice(kspace, measured)
-    chosen = mask.take({name: index for name, index in at.items() if mask.length(name) > 1}, ("y", "x")) != 0
-    measured = measured & chosen
-    return GridSlice(np.where(measured, kspace, 0), measured)
+        return GridSlice(kspace, measured_mask(kspace))
+    own = {name: index for name, index in at.items() if mask.length(name) > 1}
+    by_coil = mask.take(own, ("coil", "y", "x")) != 0
+    if (by_coil != by_coil[:1]).any():
+        frames = ",".join(name.replace("coil", "frame") for name in data.axes if name)
+        raise InputError(f"the mask differs from coil to coil, so they are no coils: pass --axes {frames}")
+    chosen = by_coil[0]
+    inside = check_finite(np.where(chosen, kspace, 0), data.where(at))  # outside, NaN may mean not measured
+    measured = chosen & measured_mask(np.where(np.isfinite(kspace), kspace, 0))
+    return GridSlice(inside, measured)

@@ -6,16 +6,21 @@ from functools import lru_cache
 
 import numpy as np
 
+from acquisition.formats.containers.bart import pair, trajectory_path
 from acquisition.formats.containers.container import Container, spell
 from acquisition.formats.kspace.labelled import KSPACE_AXES, Labelled
-from acquisition.formats.kspace.planes import Planes, Survey, cartesian_scan, survey
+from acquisition.formats.kspace.planes import Planes, cartesian_scan, survey
 from acquisition.formats.meaning.axis_names import axis_names, parse_axes
 from acquisition.formats.meaning.mri.axes import guess_axes
-from acquisition.formats.meaning.mri.centring import (
-    find_centring,
-    half_shift,
+from acquisition.formats.meaning.mri.centring import find_centring, half_shift
+from acquisition.formats.meaning.mri.coils import masks_differ
+from acquisition.formats.meaning.mri.energy import (
+    SMALLEST_JUDGED,
+    energy_of,
     looks_like_kspace,
     looks_like_spokes,
+    peak_warnings,
+    without_spikes,
 )
 from acquisition.formats.meaning.mri.mask import given_mask, masked
 from acquisition.formats.meaning.mri.trajectory import trajectory_scan
@@ -23,6 +28,7 @@ from acquisition.formats.meaning.variables import kspace_in, trajectory_in
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks
 from acquisition.scan import limits
+from acquisition.scan.geometry import Geometry
 from acquisition.scan.value import GridSlice, MriScan
 from devices.arrays import Array
 from devices.errors import InputError
@@ -37,23 +43,44 @@ def kspace_scan(container: Container, options: ReadOptions) -> MriScan:
     if trajectory is None and not {"x", "y"} & set(axis_names(options.axes)):
         trajectory = trajectory_in(container, options.variable)
         remarks.notes += [f"the trajectory is the variable '{trajectory}'"] if trajectory else []
+    if trajectory is None and (trajectory := _bart_trajectory(container, options)):
+        remarks.notes.append(f"the trajectory is {trajectory}")
     variable = container.variables[kspace_in(container, options, trajectory, remarks)]
     if not variable.size:
         raise InputError("the k-space array is empty: check that the recording was saved")
     axes = parse_axes(options.axes, variable.shape, KSPACE_AXES) if options.axes else None
     if trajectory is not None:
-        remarks.warnings += [
-            f"ignored {flag}: no effect with a trajectory" for flag in options.given("mask", "centred")
-        ]
+        unused = options.given("mask", "centred", "image_origin", "centre_line")
+        remarks.warnings += [f"ignored {flag}: no effect with a trajectory" for flag in unused]
         scan = trajectory_scan(container, variable, axes, trajectory, options, remarks)
     else:
         axes = axes or container.axes or guess_axes(container, variable, remarks)
         scan = _cartesian_scan(container, Labelled(variable, axes), options, remarks)
     sizes = _numbers(container, "voxel_mm", 3)
     voxel_mm = (sizes[0], sizes[1], sizes[2]) if sizes else None
-    return remarks.onto(
-        replace(scan, noise=_noise(container, scan.coils), voxel_mm=voxel_mm), container.format
-    )
+    scan = replace(scan, noise=_noise(container, scan.coils), voxel_mm=voxel_mm)
+    return remarks.onto(replace(scan, geometry=_geometry(container, scan)), container.format)
+
+
+def _bart_trajectory(container: Container, options: ReadOptions) -> str | None:
+    """NAME_traj.cfl, as `convert` writes it beside samples that are off the grid."""
+    if container.format != "bart" or container.variables["array"].shape[0] != 1:
+        return None
+    beside = trajectory_path(pair(container.path)[0])
+    is_grid = options.centred is not None or {"x", "y"} & set(axis_names(options.axes))
+    return str(beside) if beside.is_file() and not is_grid else None
+
+
+def _geometry(container: Container, scan: MriScan) -> Geometry | None:
+    """A variable `geometry` as `convert` writes it."""
+    variable = container.variables.get("geometry")
+    if (
+        variable is None
+        or variable.dtype.kind != "f"
+        or variable.shape != (dict(scan.stack).get("slice", 1), 4, 3)
+    ):
+        return None
+    return Geometry.of(variable.read())
 
 
 def _with_stated(container: Container, options: ReadOptions) -> ReadOptions:
@@ -68,6 +95,8 @@ def _with_stated(container: Container, options: ReadOptions) -> ReadOptions:
         shape=options.shape or ((int(shape[0]), int(shape[1])) if shape else None),
         mask=options.mask or ("mask" if "mask" in container.variables else None),
         centred=options.centred if options.centred is not None or "sample" in stated else True,
+        image_origin=options.image_origin
+        or (None if options.centred is False or "sample" in stated else "centre"),
         trajectory_units=options.trajectory_units or (None if options.trajectory else "cycles/pixel"),
     )
 
@@ -103,7 +132,7 @@ def array_planes(data: Labelled, mask: Labelled | None) -> Planes:
     @lru_cache(1)  # a lone slice is read once, though it is surveyed first
     def load(number: int, z: int) -> GridSlice:
         at = data.place(number) | {"z": z}
-        return masked(data.take(at, ("coil", "y", "x")), mask, at)
+        return masked(data, mask, at)
 
     return Planes(
         load, data.stack, (data.length("z"), data.length("y"), data.length("x")), data.length("coil")
@@ -119,17 +148,9 @@ def _cartesian_scan(container: Container, data: Labelled, options: ReadOptions, 
         )
     planes = array_planes(data, given_mask(container, data, options, remarks))
     seen = survey(planes, container.path)
-    if options.centred is None and min(shape) >= 16 and not looks_like_kspace(seen.brightest.kspace):
-        if looks_like_spokes(seen.brightest.kspace):
-            raise InputError(
-                "every readout passes through the peak of k-space, as radial or spiral ones do: give their "
-                "positions with --trajectory, or pass --centred to take it as Cartesian"
-            )
-        remarks.warnings += [
-            "the data lacks the central peak of Cartesian k-space: it may be an image, have other --axes, "
-            "or need a --trajectory"
-        ] * (min(shape) >= 32)
-    planes = _centred(planes, seen, options.centred, remarks)
+    brightest = without_spikes(seen.brightest.kspace)
+    _doubt_grid(brightest, options, remarks)
+    planes = _centred(planes, brightest, seen.peak_z, options, remarks)
     depth, height, width = planes.size
     limits.check_shape((height, width), container.path)
     kept = options.shape or (height, width)
@@ -141,16 +162,31 @@ def _cartesian_scan(container: Container, data: Labelled, options: ReadOptions, 
     return cartesian_scan(planes, replace(seen, whole=whole), (depth, *kept))
 
 
-def _centred(planes: Planes, seen: Survey, centred: bool | None, remarks: Remarks) -> Planes:
-    centring, depth = find_centring(seen.brightest.kspace, centred), planes.size[0]
-    remarks.notes += centring.notes
-    in_corner = depth >= 4 and min(seen.peak_z, depth - seen.peak_z) <= depth // 8
-    roll = depth // 2 if (in_corner if centred is None else not centred) else 0
-    if roll and centred is None:
-        remarks.notes.append(f"k-space was not centred along z (it peaks at index {seen.peak_z} of {depth})")
-    # Whichever tool left the image's origin in a corner of the plane did the same along z.
-    swapped = all(centring.swaps) or (roll and not any(centring.rolls))
-    ramp = half_shift(depth) if swapped else np.ones(depth, np.complex64)
+def _doubt_grid(kspace: Array, options: ReadOptions, remarks: Remarks) -> None:
+    """Whether the brightest (coil, y, x) plane is what it was taken for."""
+    if masks_differ(kspace):
+        remarks.warnings.append(
+            "the coils' masks differ, and real coils share one: if that axis counts images, call it frame "
+            "in --axes"
+        )
+    energy = energy_of(kspace)
+    if options.centred is not None or min(energy.shape) < SMALLEST_JUDGED:
+        return
+    if not looks_like_kspace(energy) and looks_like_spokes(energy):
+        raise InputError(
+            "every readout passes through the peak of k-space, as radial or spiral ones do: give their "
+            "positions with --trajectory, or pass --centred to take it as Cartesian"
+        )
+    remarks.warnings += peak_warnings(energy, "it may be an image, have other --axes, or need a --trajectory")
+
+
+def _centred(planes: Planes, brightest: Array, peak_z: int, options: ReadOptions, remarks: Remarks) -> Planes:
+    centring, depth = find_centring(brightest, options, remarks), planes.size[0]
+    roll = depth // 2 if options.centred is False else 0
+    if options.centred is None and depth >= 4 and min(peak_z, depth - peak_z) <= depth // 8:
+        roll = depth // 2
+        remarks.notes.append(f"k-space was not centred along z (it peaks at index {peak_z} of {depth})")
+    ramp = half_shift(depth) if centring.moves_image else np.ones(depth, np.complex64)
 
     def load(number: int, z: int) -> GridSlice:
         plane = planes.load(number, (z - roll) % depth)

@@ -11,8 +11,10 @@ from acquisition.formats.containers.container import Container, Variable, spell
 from acquisition.formats.kspace.labelled import Labelled
 from acquisition.formats.kspace.sampled import sampled_scan
 from acquisition.formats.meaning.axis_names import spread
-from acquisition.formats.meaning.mri.centring import energy_of
-from acquisition.formats.meaning.mri.units import SPOKES, settle, spokes
+from acquisition.formats.meaning.mri.coils import why_samples_are_not_coils
+from acquisition.formats.meaning.mri.energy import energy_of
+from acquisition.formats.meaning.mri.spokes import SPOKES, echo_sample, spoke_radii, spokes
+from acquisition.formats.meaning.mri.units import settle
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks
 from acquisition.scan import limits
@@ -42,13 +44,15 @@ def trajectory_scan(
     units = options.trajectory_units
     if name in SPOKES and name not in container.variables:
         data = Labelled(variable, axes or _spoke_axes(variable, remarks))
-        along, positions, units = *_implicit(name, data), "cycles/pixel"
+        along, positions, units = *_implicit(name, data, options, remarks), "cycles/pixel"
     else:
         positions, in_bart = read_positions(container, name, options)
         units = units or ("cycles/fov" if in_bart else None)
         positions, places = _matched(positions, variable, axes, container.column_major)
         data = Labelled(variable, axes or _guess_axes(variable, positions, places, remarks))
         along = [data.axes[place] for place in places]
+    if axes is None:
+        _doubt_coils(data, remarks)
     stack = [axis for axis, _ in data.stack]
     order = [*stack, "readout", "sample"]
     if set(along) - set(order) or any(data.length(axis) > 1 and axis not in along for axis in order[-2:]):
@@ -65,6 +69,17 @@ def trajectory_scan(
         )
 
     return sampled_scan(load, data.stack, shape, data.length("coil"), container.path)
+
+
+def _doubt_coils(data: Labelled, remarks: Remarks) -> None:
+    """An axis without positions was taken for the coils."""
+    if evidence := why_samples_are_not_coils(data.take({}, ("coil", "readout", "sample"))):
+        as_coils = ",".join(filter(None, data.axes))
+        remarks.warnings.append(
+            f"the {data.length('coil')} sets of samples were merged as coils, but {evidence}: pass --axes "
+            f"{as_coils.replace('coil', 'frame')} to keep them apart, or --axes {as_coils} to confirm the "
+            "coils"
+        )
 
 
 def read_positions(container: Container, name: str, options: ReadOptions) -> tuple[Array, bool]:
@@ -161,12 +176,15 @@ def _noted(names: list[str], variable: Variable, remarks: Remarks) -> tuple[str,
     return spread(names, variable.shape)
 
 
-def _implicit(kind: str, data: Labelled) -> tuple[list[str], Array]:
+def _implicit(kind: str, data: Labelled, options: ReadOptions, remarks: Remarks) -> tuple[list[str], Array]:
     """Golden-angle spokes go on turning from frame to frame; every other axis repeats the same spokes."""
     frames = data.length("frame") if kind == "golden" else 1
     readouts, samples = data.length("readout"), data.length("sample")
     limits.check_measurements(frames * readouts * samples, "--trajectory")
-    positions = spokes(kind, np.arange(frames * readouts), readouts, samples)
+    if (centre := options.centre_sample) is None:
+        profile = energy_of(data.take({}, ("coil", "readout", "sample")))
+        centre = echo_sample(np.median(profile, axis=0), samples // 2, remarks)
+    positions = spokes(kind, np.arange(frames * readouts), readouts, spoke_radii(samples, centre))
     if frames == 1:
         return ["readout", "sample"], positions
     return ["frame", "readout", "sample"], positions.reshape(frames, readouts, samples, 2)

@@ -1,4 +1,4 @@
-"""Trajectories: their units, the image size that they imply, and spokes that a file leaves implicit."""
+"""Trajectories: their units, and the image size that they imply."""
 
 import math
 
@@ -11,18 +11,8 @@ from acquisition.scan.limits import check_shape
 from devices.arrays import Array, Shape
 from devices.errors import InputError
 
-SPOKES = ("golden", "uniform")
 _EDGES = {"cycles/pixel": 0.5, "rad/pixel": math.pi}  # the value at the edge of k-space
 _ASK = f"pass --trajectory-units ({', '.join(CHOICES['trajectory_units'])}) and --shape"
-
-
-def spokes(kind: str, numbers: Array, total: int, samples: int) -> Array:
-    """Positions (spoke, sample, 2) in cycles per pixel. Spoke 0 runs along x, and the next turns to y."""
-    angles = (
-        np.asarray(numbers, float) * math.pi * ((math.sqrt(5) - 1) / 2 if kind == "golden" else 1 / total)
-    )
-    radii = (np.arange(samples) - samples // 2) / samples
-    return np.stack([np.outer(np.sin(angles), radii), np.outer(np.cos(angles), radii)], -1)
 
 
 def reach_of(positions: Array) -> float:

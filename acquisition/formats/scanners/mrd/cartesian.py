@@ -8,9 +8,12 @@ import ismrmrd
 import numpy as np
 
 from acquisition.formats.kspace.grid import measured_mask
-from acquisition.formats.kspace.planes import Planes, Size, cartesian_scan, survey
+from acquisition.formats.kspace.planes import Planes, Size, Survey, cartesian_scan, survey
+from acquisition.formats.meaning.mri.headers import check_line_counters, doubt_repeats, misplaced_peak
+from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks
 from acquisition.formats.scanners.mrd.header import Encoding
+from acquisition.formats.scanners.mrd.offsets import readout_offsets
 from acquisition.formats.scanners.mrd.sorting import Sorted, grouped
 from acquisition.formats.scanners.mrd.source import Source, lengths
 from acquisition.scan.limits import check_slices
@@ -18,6 +21,7 @@ from acquisition.scan.value import GridSlice, MriScan
 from devices.arrays import Array
 from devices.errors import InputError
 
+_MOST_COMPARED = 16  # repeats of a line
 _CALIBRATION_ROWS = 32  # of the centre, when it is gathered from several frames
 
 
@@ -48,63 +52,99 @@ class _Grid:
         total /= np.maximum(counts, 1)
         return GridSlice(total, measured_mask(total) & (counts > 0))
 
+    def line(self, number: int) -> Array:
+        """One readout (coil, x) in its place."""
+        return np.asarray(self.plane(np.array([number])).kspace[:, self.starts[number, 1]])
 
-def lines_scan(source: Source, chosen: Sorted, remarks: Remarks) -> tuple[MriScan, float]:
+
+def lines_scan(
+    source: Source, chosen: Sorted, options: ReadOptions, remarks: Remarks
+) -> tuple[MriScan, float]:
     """The scan, and how often its lines were measured on average."""
-    encoding, data = chosen.encoding, chosen.data
-    reverse = source.flagged(ismrmrd.ACQ_IS_REVERSE)
-    offsets = _offsets(source, data, reverse)
+    heads, data = source.heads, chosen.data
+    fullest = data[chosen.image == np.bincount(chosen.image).argmax()]
+    steps = heads["idx"]["kspace_encode_step_1"]
+    check_line_counters(len(np.unique(steps[fullest])), len(fullest), chosen.encoding.encoded.matrix[1])
+    offsets = readout_offsets(source, data, options)
+    placed = _placed(source, chosen, offsets)
+    down, along = misplaced_peak(placed.seen.brightest, remarks)
+    down, along = (
+        (0 if options.centre_line is not None else down),
+        (0 if options.centre_sample is not None else along),
+    )
+    if down or along:
+        offsets = offsets - np.array([0, down, along])
+        placed = _placed(source, chosen, offsets)
+        remarks.notes += _moved_notes(int(steps[data[0]] - offsets[data[0], 1]), down, along)
+    remarks.notes += placed.notes
+    grid, voxel_mm = placed.grid, _voxel_mm(chosen.encoding, placed.grid.size)
+    scan = cartesian_scan(placed.planes, placed.seen, placed.kept, readout=2)
+    places = np.column_stack([chosen.image, grid.starts[data]])
+    distinct, which, repeats = np.unique(places, axis=0, return_inverse=True, return_counts=True)
+    if repeats.max() > 1:
+        remarks.notes.append(f"averaged lines that were measured up to {repeats.max()} times")
+        from_centre = np.abs(distinct[:, 1:3] - np.array(grid.size[:2]) // 2).sum(1)
+        central = data[which.ravel() == from_centre.argmin()][:_MOST_COMPARED]
+        doubt_repeats(np.array([grid.line(number) for number in central]), remarks)
+    return replace(scan, voxel_mm=voxel_mm), float(1 / np.mean(1 / repeats))
+
+
+@dataclass(frozen=True, eq=False)
+class _Placed:
+    grid: _Grid
+    planes: Planes
+    seen: Survey
+    kept: Size  # the image's size
+    notes: list[str]
+
+
+def _placed(source: Source, chosen: Sorted, offsets: Array) -> _Placed:
+    """The readouts on a grid, given how far the first sample of each is from the centre."""
+    data, remarks = chosen.data, Remarks()
     lengths_zyx = np.column_stack([np.ones((len(data), 2), int), lengths(source.heads[data])])
     low, high = offsets[data].min(0), (offsets[data] + lengths_zyx).max(0)
     (nz, cz, kz), (ny, cy, ky), (nx, cx, kx) = (
-        _axis(encoding, a, int(low[a]), int(high[a])) for a in range(3)
+        _axis(chosen.encoding, a, int(low[a]), int(high[a])) for a in range(3)
     )
+    reverse = source.flagged(ismrmrd.ACQ_IS_REVERSE)
     grid = _Grid(source, (nz, ny, nx), chosen.coils, offsets + np.array([cz, cy, cx]), reverse)
     images = math.prod(n for _, n in chosen.stack)
     check_slices(images * nz, source.path)
-    places = chosen.image * nz + grid.starts[data, 0]
-    members, references = grouped(places, images * nz), _references(source, chosen, grid, remarks)
+    members = grouped(chosen.image * nz + grid.starts[data, 0], images * nz)
+    group_of, groups = _references(source, chosen, grid, remarks)
 
     @lru_cache(1)
     def reference(group: int, z: int) -> Array:
-        numbers = references[1][group]
+        numbers = groups[group]
         return grid.plane(numbers[grid.starts[numbers, 0] == z]).kspace
 
     @lru_cache(1)
     def load(number: int, z: int) -> GridSlice:
-        plane, group = grid.plane(data[members[number * nz + z]]), references[0].get(number)
+        plane, group = grid.plane(data[members[number * nz + z]]), group_of.get(number)
         return plane if group is None else replace(plane, reference=reference(group, z))
 
     planes = Planes(load, chosen.stack, grid.size, chosen.coils)
-    scan = cartesian_scan(planes, survey(planes, source.path), (kz, ky, kx), readout=2)
-    repeats = np.unique(np.column_stack([places, grid.starts[data, 1:]]), axis=0, return_counts=True)[1]
-    if repeats.max() > 1:
-        remarks.notes.append(f"averaged lines that were measured up to {repeats.max()} times")
-    z, y, x = (mm / n for mm, n in zip(encoding.encoded.fov_mm, grid.size, strict=True))
-    return replace(scan, voxel_mm=(z or 1.0, y, x) if y and x else None), float(1 / np.mean(1 / repeats))
+    return _Placed(grid, planes, survey(planes, source.path), (kz, ky, kx), remarks.notes)
 
 
-def _offsets(source: Source, data: Array, reverse: Array) -> Array:
-    """(acquisition, 3): how far each readout's first kept sample, once in order, is from the centre."""
-    heads = source.heads
-    offsets = np.zeros((len(heads), 3), int)
-    for space, encoding in enumerate(source.header.encodings):
-        own = heads["encoding_space_ref"] == space
-        for axis, name in enumerate(("kspace_encode_step_2", "kspace_encode_step_1")):
-            steps, centre = heads["idx"][name].astype(int), encoding.centres[axis]
-            # Simple writers leave the limits out, or their centre at 0.
-            if centre is None or (centre == 0 and steps[data].max() > encoding.encoded.matrix[axis] // 2):
-                centre = encoding.encoded.matrix[axis] // 2
-            offsets[own, axis] = steps[own] - centre
-    samples, centres = heads["number_of_samples"].astype(int), heads["center_sample"].astype(int)
-    width = source.header.encodings[heads["encoding_space_ref"][data[0]]].encoded.matrix[2]
-    centres = np.where((centres == 0) & (samples > width // 2 + 1), samples // 2, centres)
-    # The format leaves open whether a reversed line's centre counts from its stored or its true start.
-    forward = centres[data[~reverse[data]]]
-    mirrored = reverse & ~np.isin(centres, forward) & np.isin(samples - 1 - centres, forward)
-    centres = np.where(mirrored, samples - 1 - centres, centres)
-    offsets[:, 2] = np.where(reverse, heads["discard_post"], heads["discard_pre"]) - centres
-    return offsets
+def _moved_notes(centre_line: int, down: int, along: int) -> list[str]:
+    notes = []
+    if down:
+        notes.append(
+            f"k-space peaks at line {centre_line}, {abs(down)} from the header's centre: took that as the "
+            "centre; --centre-line states it"
+        )
+    if along:
+        notes.append(
+            f"k-space peaks {abs(along)} samples from the readouts' stated centre: took the peak as the "
+            "centre; --centre-sample states it"
+        )
+    return notes
+
+
+def _voxel_mm(encoding: Encoding, size: Size) -> tuple[float, float, float] | None:
+    z, y, x = (mm / n for mm, n in zip(encoding.encoded.fov_mm, size, strict=True))
+    return (z if size[0] > 1 and z else encoding.thickness_mm, y, x) if y and x else None
 
 
 def _axis(encoding: Encoding, axis: int, low: int, high: int) -> tuple[int, int, int]:

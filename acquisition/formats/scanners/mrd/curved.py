@@ -1,15 +1,20 @@
 """Radial, spiral and other ISMRMRD scans off the grid."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
+import ismrmrd
 import numpy as np
 
 from acquisition.formats.kspace.sampled import sampled_scan
-from acquisition.formats.meaning.mri.units import SPOKES, normalised_units, reach_of, scale_of, spokes, within
+from acquisition.formats.meaning.mri.energy import energy_of
+from acquisition.formats.meaning.mri.spokes import SPOKES, echo_sample, spoke_radii, spokes
+from acquisition.formats.meaning.mri.units import normalised_units, reach_of, scale_of, within
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks
 from acquisition.formats.scanners.mrd.header import Encoding
+from acquisition.formats.scanners.mrd.offsets import skipped_first
 from acquisition.formats.scanners.mrd.sorting import Sorted, grouped
 from acquisition.formats.scanners.mrd.source import Source, lengths
 from acquisition.scan.limits import check_measurements, check_shape
@@ -20,7 +25,6 @@ from devices.errors import InputError
 
 def curved_scan(source: Source, chosen: Sorted, options: ReadOptions, remarks: Remarks) -> MriScan:
     heads, encoding, kind = source.heads, chosen.encoding, options.trajectory
-    steps = heads["idx"]["kspace_encode_step_1"]
     if kind not in (None, *SPOKES) or (
         kind is None and heads["trajectory_dimensions"][chosen.data].min() < 2
     ):
@@ -37,10 +41,9 @@ def curved_scan(source: Source, chosen: Sorted, options: ReadOptions, remarks: R
     kept, factor = encoding.recon.matrix[1:], encoding.oversampling(2)
     shape = round(kept[0] * factor), round(kept[1] * factor)
     check_shape(shape, source.path)
-    members, total = (
-        grouped(chosen.image, math.prod(n for _, n in chosen.stack)),
-        int(steps[chosen.data].max()) + 1,
-    )
+    members = grouped(chosen.image, math.prod(n for _, n in chosen.stack))
+    fullest = int(np.argmax([len(numbers) for numbers in members]))
+    spoke = _spokes(source, chosen, chosen.data[members[fullest]], options, remarks) if kind else None
 
     def stored(image: int) -> tuple[Array, Array]:
         numbers = chosen.data[members[image]]
@@ -48,11 +51,8 @@ def curved_scan(source: Source, chosen: Sorted, options: ReadOptions, remarks: R
         if not len(numbers):
             return np.zeros((chosen.coils, 0, 1), np.complex64), np.zeros((0, 1, 2))
         positions, samples = map(list, zip(*source.readouts(numbers), strict=True))
-        if kind:
-            positions = [
-                spokes(kind, steps[[n]], total, len(p))[0, :, ::-1]
-                for n, p in zip(numbers, positions, strict=True)
-            ]
+        if spoke:
+            positions = [spoke(number) for number in numbers]
         if min(p.shape[1] for p in positions) < 2:
             raise InputError("some of its readouts lack their positions: convert the raw data again")
         # A third coordinate is kz = 0 or a density weight. Readouts of unequal length become one long one.
@@ -60,7 +60,7 @@ def curved_scan(source: Source, chosen: Sorted, options: ReadOptions, remarks: R
         joined = np.concatenate([p[:, 1::-1] for p in positions]).reshape(readouts, -1, 2)
         return np.concatenate(samples, axis=1).reshape(chosen.coils, readouts, -1), joined
 
-    reach = reach_of(stored(int(np.argmax([len(numbers) for numbers in members])))[1])
+    reach = reach_of(stored(fullest)[1])
     scale = _scale(reach, "cycles/pixel" if kind else options.trajectory_units, encoding, shape, remarks)
 
     def load(image: int) -> TrajectorySlice:
@@ -72,6 +72,45 @@ def curved_scan(source: Source, chosen: Sorted, options: ReadOptions, remarks: R
     scan = sampled_scan(load, chosen.stack, shape, chosen.coils, source.path)
     z, y, x = (mm / n for mm, n in zip(encoding.recon.fov_mm, encoding.recon.matrix, strict=True))
     return replace(scan, crop=kept if kept != shape else None, voxel_mm=(z or 1.0, y, x) if y and x else None)
+
+
+def _spokes(
+    source: Source, chosen: Sorted, one_image: Array, options: ReadOptions, remarks: Remarks
+) -> Callable[[int], Array]:
+    """Gives an acquisition's (sample, 2) positions as (kx, ky), for spokes that have none stored."""
+    heads, reverse = source.heads, source.flagged(ismrmrd.ACQ_IS_REVERSE)
+    steps = heads["idx"]["kspace_encode_step_1"].astype(int)
+    if not np.ptp(steps[one_image]):  # with no counters, they follow each other as they are stored
+        for places in grouped(chosen.image, int(chosen.image.max()) + 1):
+            steps[chosen.data[places]] = np.arange(len(places))
+    total, kept, skipped = int(steps[chosen.data].max()) + 1, lengths(heads), skipped_first(heads, reverse)
+    alike = one_image[kept[one_image] == kept[one_image[0]]]
+    first, stored = alike[0], int(heads["number_of_samples"][alike[0]])
+    if options.centre_sample is not None:
+        centre = options.centre_sample - int(skipped[first])
+    else:
+        turned = zip(reverse[alike], source.readouts(alike), strict=True)
+        profiles = [energy_of(data[:, ::-1] if is_reversed else data) for is_reversed, (_, data) in turned]
+        stated = int(heads["center_sample"][first]) or stored // 2
+        centre = echo_sample(np.median(profiles, axis=0), stated - int(skipped[first]), remarks)
+    # Discarded samples may be extra ones, or part of the readout that the header's matrix counts.
+    width = chosen.encoding.encoded.matrix[2]
+    shortest = 2 * max(centre, kept[first] - centre) - 1
+    nominal = next(
+        (n for n in (width, 2 * width) if shortest <= n <= shortest + 1 + stored - kept[first]), None
+    )
+
+    def positions(number: int) -> Array:
+        samples = int(kept[number])
+        radii = (
+            spoke_radii(samples, centre, nominal)
+            if samples == kept[first]
+            else spoke_radii(samples, samples // 2)
+        )
+        spoke = spokes(str(options.trajectory), steps[[number]], total, radii)[0, :, ::-1]
+        return spoke[::-1] if reverse[number] else spoke
+
+    return positions
 
 
 def _scale(reach: float, units: str | None, encoding: Encoding, shape: Shape, remarks: Remarks) -> Array:

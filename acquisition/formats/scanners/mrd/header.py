@@ -28,6 +28,12 @@ class Encoding:
     trajectory: str
     calibration: str
 
+    @property
+    def thickness_mm(self) -> float:
+        """Of a 2-D slice. Some converters widen the encoded space's, so the image's own counts."""
+        space = self.recon if self.recon.fov_mm[0] else self.encoded
+        return space.fov_mm[0] / space.matrix[0] or 1.0
+
     def oversampling(self, axis: int) -> float:
         """The encoded field of view over the image's; by the matrices where the header has no sizes."""
         if self.encoded.fov_mm[axis] and self.recon.fov_mm[axis]:

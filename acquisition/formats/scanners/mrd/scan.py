@@ -5,6 +5,7 @@ from dataclasses import replace
 import ismrmrd
 import numpy as np
 
+from acquisition.formats.meaning.mri.headers import NotCartesianError
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks
 from acquisition.formats.scanners.mrd.cartesian import lines_scan
@@ -20,24 +21,36 @@ _NOISE_SAMPLES = 1 << 16  # more would not sharpen the covariance
 def mrd_scan(source: Source, options: ReadOptions) -> MriScan:
     remarks = Remarks()
     chosen = sort(source, remarks)
+    scan, averages = _lines_or_curves(source, chosen, options, remarks)
+    if scan.voxel_mm and chosen.spacing_mm and chosen.stack == scan.stack:
+        scan = replace(scan, voxel_mm=(chosen.spacing_mm, *scan.voxel_mm[1:]))
+    record = replace(scan.record, identity=source.header.identity)
+    noise = _noise(source, chosen, averages, remarks)
+    return remarks.onto(replace(scan, record=record, noise=noise, geometry=chosen.geometry), "ismrmrd")
+
+
+def _lines_or_curves(
+    source: Source, chosen: Sorted, options: ReadOptions, remarks: Remarks
+) -> tuple[MriScan, float]:
+    """The scan, and how often its samples were measured on average."""
     kind = chosen.encoding.trajectory
     has_positions = source.heads["trajectory_dimensions"][chosen.data].min() >= 2
     # Cartesian files may carry positions too; their counters say the same, and exactly.
     on_grid = kind in ("cartesian", "epi") or (kind == "other" and not has_positions)
     if on_grid and options.trajectory is None:
-        if kind != "cartesian":
-            remarks.warnings.append(
-                f"read the '{kind}' trajectory as Cartesian, with no ramp or ghost correction"
-            )
-        scan, averages = lines_scan(source, chosen, remarks)
-    else:
-        scan, averages = curved_scan(source, chosen, options, remarks), 1.0
-    if scan.voxel_mm and chosen.spacing_mm and chosen.stack == scan.stack:
-        scan = replace(scan, voxel_mm=(chosen.spacing_mm, *scan.voxel_mm[1:]))
-    record = replace(scan.record, identity=source.header.identity)
-    return remarks.onto(
-        replace(scan, record=record, noise=_noise(source, chosen, averages, remarks)), "ismrmrd"
-    )
+        try:
+            found = lines_scan(source, chosen, options, remarks)
+        except NotCartesianError:
+            if not has_positions:
+                raise
+            remarks.notes.append("the counters give no Cartesian k-space: took the readouts' own positions")
+        else:
+            if kind != "cartesian":
+                remarks.warnings.append(
+                    f"read the '{kind}' trajectory as Cartesian, with no ramp or ghost correction"
+                )
+            return found
+    return curved_scan(source, chosen, options, remarks), 1.0
 
 
 def _noise(source: Source, chosen: Sorted, averages: float, remarks: Remarks) -> Array | None:

@@ -9,11 +9,13 @@ from acquisition.formats.kspace.grid import Stack
 from acquisition.formats.remarks import Remarks
 from acquisition.formats.scanners.mrd.header import Encoding
 from acquisition.formats.scanners.mrd.source import Source, lengths
+from acquisition.scan.geometry import Geometry
 from acquisition.scan.limits import check_slices
 from devices.arrays import Array
 from devices.errors import InputError
 
 COUNTERS = ("repetition", "set", "phase", "contrast", "slice")  # the axes of the stack, slowest first
+PLACE_FIELDS = ("position", "slice_dir", "phase_dir", "read_dir")  # as `Geometry.of` takes them
 _NOT_IMAGE_DATA = (
     ismrmrd.ACQ_IS_NOISE_MEASUREMENT,
     ismrmrd.ACQ_IS_NAVIGATION_DATA,
@@ -33,6 +35,7 @@ class Sorted:
     stack: Stack
     coils: int
     spacing_mm: float | None  # between the slices, where their positions tell it
+    geometry: Geometry | None
 
 
 def sort(source: Source, remarks: Remarks) -> Sorted:
@@ -73,7 +76,17 @@ def sort(source: Source, remarks: Remarks) -> Sorted:
         imaging, fitting = imaging | fitting, np.zeros_like(fitting)
     data = np.flatnonzero(imaging)
     image, stack, spacing_mm = _stack(source, heads[data], remarks)
-    return Sorted(encoding, data, np.flatnonzero(fitting), image, stack, coils[0], spacing_mm)
+    geometry = _geometry(heads[data], image % dict(stack).get("slice", 1), remarks)
+    return Sorted(encoding, data, np.flatnonzero(fitting), image, stack, coils[0], spacing_mm, geometry)
+
+
+def _geometry(heads: Array, slices: Array, remarks: Remarks) -> Geometry | None:
+    """Each slice lies where its first readout says. `slices` has each readout's place in the stack."""
+    firsts = heads[np.unique(slices, return_index=True)[1]]
+    geometry = Geometry.of(np.stack([firsts[name] for name in PLACE_FIELDS], axis=1))
+    if geometry is not None and geometry.slice_step_mm(1) is None:
+        remarks.notes.append("the slices form no even stack, so NIfTI cannot say where they lie; .mrd can")
+    return geometry
 
 
 def _is_separate(heads: Array, imaging: Array, calibration: Array, encoding: Encoding) -> bool:

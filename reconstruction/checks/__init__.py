@@ -1,0 +1,1 @@
+"""Whether the image explains the data, and if not, why."""

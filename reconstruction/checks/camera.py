@@ -1,0 +1,143 @@
+"""Whether a camera's image explains its readings, and the likely cause if it does not."""
+
+import math
+
+import numpy as np
+
+from acquisition.formats.meaning.camera.orders import gives_picture
+from acquisition.sampling.patterns import HadamardPatterns, MatrixPatterns
+from acquisition.scan.value import CameraScan
+from devices.arrays import Array
+from reconstruction.camera.part import CameraPart
+from reconstruction.checks.agreeing import Agreeing, breaks_at, is_convincing
+from reconstruction.checks.delay import fitting_delay, one_series, splits_pairs, starts_wrongly
+from reconstruction.part import Outcome
+from reconstruction.settings import Settings
+
+_FINDING = "held-out readings are predicted little better than by chance"
+_FEWEST = 48  # readings; fewer agree or disagree by luck
+_SMALLEST = 4  # a side of the image
+_FLAT = 0.03  # of the scene's mean: with less detail than this, there is none to get wrong
+_MOSTLY_NOISE = 0.6  # of the readings' variation
+_LARGE_RESIDUAL = 0.3  # of the readings' variation, which noise alone rarely leaves
+_HELD_OUT = 8  # one reading in this many, for the full trial
+_PREDICTED = 0.75  # of their variation is left at most, where chance leaves all of it
+_REDUNDANT = 1.5  # readings to a pixel, from which a close fit is evidence in itself
+_POISSON = (0.5, 3)  # the variance of counts over their mean
+_FAINT_POSITIVE = 0.5  # of the most negative pixel
+
+
+def check_camera(
+    scan: CameraScan, frame: int, channel: int, part: CameraPart, outcome: Outcome, settings: Settings
+) -> list[str]:
+    """Warnings. A good scan costs one round of agreement; only a doubtful one is looked into."""
+    if len(part.readings.values) < _FEWEST or min(scan.shape) < _SMALLEST:
+        return _polarity(scan, outcome.image, settings)
+    agreeing, series = Agreeing(part), one_series(scan, frame, channel)
+    detail = agreeing.detail(part.readings)
+    if _is_flat(part, detail, outcome.image):
+        return _polarity(scan, outcome.image, settings)
+    found, misfit = agreeing.best(detail), _misfit(part, detail, outcome)
+    is_doubtful = not is_convincing(found) or misfit > _LARGE_RESIDUAL
+    is_askew = is_doubtful or starts_wrongly(part) or splits_pairs(series)
+    if is_askew and (delay := fitting_delay(series, part, agreeing)):
+        places = "1 place" if abs(delay) == 1 else f"{abs(delay)} places"
+        return [
+            f"the readings are {places} {'late' if delay > 0 else 'early'} for their patterns, so the image "
+            f"is wrong: pass --delay {scan.delay + delay}"
+        ]
+    if not part.is_ordered and not isinstance(part.patterns, MatrixPatterns) and (start := breaks_at(found)):
+        return [
+            f"from about pattern {start:,} on, the readings no longer agree with the earlier ones: check for "
+            "a lost trigger there, or for a scene that moved"
+        ]
+    if not is_convincing(found):
+        noise = part.readings.noise or _photon_noise(series, part)
+        if noise and noise > _MOSTLY_NOISE * _rms(detail):
+            return [_mostly_noise(min(1, noise / _rms(detail)) ** 2)]
+        if not _holds_after_all(scan, part, detail, misfit, settings):
+            return [_no_picture(is_short=len(detail) < math.prod(scan.shape), knows_noise=noise is not None)]
+    return _polarity(scan, outcome.image, settings)
+
+
+def _rms(values: Array) -> float:
+    return math.sqrt(values @ values / len(values))
+
+
+def _is_flat(part: CameraPart, detail: Array, image: Array) -> bool:
+    """A pattern that is like white noise reads a scene's detail at √pixels times its contrast."""
+    if not detail.any():
+        return True
+    is_binary = not isinstance(part.patterns, MatrixPatterns)
+    contrast = _rms(detail) * (1 if part.readings.signed else 2) / math.sqrt(image.size)
+    return is_binary and contrast < _FLAT * abs(image.mean()) and image.std() < _FLAT * abs(image.mean())
+
+
+def _misfit(part: CameraPart, detail: Array, outcome: Outcome) -> float:
+    """The share of the readings' variation that the image leaves."""
+    if isinstance(part.patterns, HadamardPatterns):  # any readings fit some image exactly
+        return 0.0
+    operator, gain = part.scaled_operator
+    return float(np.std(part.readings.values - gain * operator.forward(outcome.image))) / _rms(detail)
+
+
+def _holds_after_all(
+    scan: CameraScan, part: CameraPart, detail: Array, misfit: float, settings: Settings
+) -> bool:
+    """Slower evidence, for scenes that the quick filters do not suit."""
+    patterns, readings = part.patterns, part.readings
+    redundancy = len(detail) / math.prod(scan.shape)
+    if isinstance(patterns, HadamardPatterns):
+        is_quiet = readings.noise is not None and readings.noise < _LARGE_RESIDUAL * _rms(detail)
+        if redundancy >= 1 and is_quiet and scan.record.config is not None:
+            return True  # we showed these patterns ourselves, all of them, and they need no prior
+        if part.is_ordered:
+            shown = HadamardPatterns(scan.shape, patterns.rows[readings.indices], patterns.columns)
+            return gives_picture(readings.values, shown)
+    elif redundancy >= _REDUNDANT and misfit < _LARGE_RESIDUAL:
+        return True
+    held = np.zeros(len(patterns), bool)
+    held[readings.indices[_HELD_OUT - 1 :: _HELD_OUT]] = True
+    basis = Settings(prior="basis", wavelet=settings.wavelet) if settings.prior == "basis" else Settings()
+    predicted, observed, _, _ = part.predict(held, basis)
+    return bool(np.std(observed - predicted) < _PREDICTED * np.std(observed))
+
+
+def _mostly_noise(share: float) -> str:
+    return (
+        f"{_FINDING}, because noise makes up {share:.0%} of their variation: use more light or longer "
+        "exposures, and check that the detector sees the patterns"
+    )
+
+
+def _no_picture(*, is_short: bool, knows_noise: bool) -> str:
+    unless = "" if knows_noise else ", unless they are mostly noise"
+    more = "; or measure more, for this scene may need it" if is_short else ""
+    return (
+        f"{_FINDING}, so they do not belong to these patterns{unless}: check the patterns, their order, seed "
+        f"and shape, and that no trigger was lost{more}"
+    )
+
+
+def _photon_noise(series: CameraScan, part: CameraPart) -> float | None:
+    """Counts that vary little more than Poisson's law says are nearly all noise."""
+    counts = series.readings[0, series.held[0] & (series.plan.index >= 0), 0]
+    are_counts = counts.min() >= 0 and np.array_equal(counts, np.rint(counts))
+    if not are_counts or not _POISSON[0] < np.var(counts[1:]) / counts.mean() < _POISSON[1]:
+        return part.readings.noise
+    return math.sqrt(counts.mean()) * (2 if part.readings.signed else 1) / abs(series.gain)
+
+
+def _polarity(scan: CameraScan, image: Array, settings: Settings) -> list[str]:
+    is_negative = image.mean() < 0 and image.max() < -_FAINT_POSITIVE * image.min()
+    if not is_negative or settings.nonnegative is False:
+        return []
+    if scan.gain < 0:
+        return [
+            "the image is mostly negative with its sign changed: try --polarity rising, or record a dark "
+            "frame, for these patterns cannot tell an offset from the scene"
+        ]
+    return [
+        "the image is a negative: pass --polarity falling if the detector's output falls with light, "
+        "--polarity complemented if the masks or the pairs were inverted, or --signed if the scene is so"
+    ]

@@ -1,0 +1,77 @@
+"""Whether a camera's readings lie a few places from the patterns that they belong to."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from acquisition.formats.meaning.camera.corrections import with_delay
+from acquisition.formats.meaning.camera.pairing import imbalance
+from acquisition.sampling.patterns import HadamardPatterns, Patterns, Role
+from acquisition.scan.value import CameraScan
+from devices.errors import InputError
+from reconstruction.camera.part import CameraPart
+from reconstruction.camera.readings import Readings, clean
+from reconstruction.checks.agreeing import Agreeing, is_convincing
+
+_MOST_PLACES = 8
+_PAIRS_LOOKED_AT = 2048
+_BETTER_BALANCED = 0.5  # of the pairs' imbalance as they are stored
+_LEAST_GAIN, _AMPLE_GAIN = 0.1, 0.25  # in the score; between these, a delay must halve the disagreement
+_NO_ALL_ON, _PLAINLY_ALL_ON = 0.5, 1.5  # the first measurement over the largest other
+_SURE_SIGMAS = 3  # one of so many delays would reach less by luck
+_ALL_ON_MARGIN = 0.95  # noise may put the all-on reading this far below another
+
+
+def one_series(scan: CameraScan, frame: int, channel: int) -> CameraScan:
+    readings, held = scan.readings[frame : frame + 1, :, channel : channel + 1], scan.held[frame : frame + 1]
+    return replace(scan, readings=readings, held=held)
+
+
+def all_on_share(readings: Readings, patterns: Patterns) -> float:
+    """The first Hadamard measurement over the largest other. It is all on, so this should be 1 or more."""
+    if not isinstance(patterns, HadamardPatterns) or patterns.rows[readings.indices[0]] != 0:
+        return math.inf
+    return float(readings.values[0] / (np.abs(readings.values[1:]).max() or 1))
+
+
+def starts_wrongly(part: CameraPart) -> bool:
+    return all_on_share(part.readings, part.patterns) < _ALL_ON_MARGIN
+
+
+def splits_pairs(series: CameraScan) -> bool:
+    """Whether complements add up to a steadier sum with the reading after them than with their own."""
+    role, held = series.plan.role, series.held[0]
+    firsts = np.flatnonzero(
+        (role[:-2] == Role.PATTERN) & (role[1:-1] == Role.COMPLEMENT) & held[2:] & held[:-2]
+    )
+    # The first few may have slipped into the reference frames, or hold the all-on pattern.
+    firsts = firsts[_MOST_PLACES:_PAIRS_LOOKED_AT]
+    own, complement, following = (series.readings[0, firsts + step, 0] for step in range(3))
+    return imbalance(complement, following) < _BETTER_BALANCED * imbalance(own, complement)
+
+
+def fitting_delay(series: CameraScan, part: CameraPart, agreeing: Agreeing) -> int | None:
+    """The delay at which the readings agree clearly better than they do now."""
+    split = splits_pairs(series)
+    start = all_on_share(part.readings, part.patterns)
+    if _PLAINLY_ALL_ON < start < math.inf and not split:
+        return None
+    lacks_all_on = start < _NO_ALL_ON
+    now = agreeing.best(agreeing.detail(part.readings), thorough=True).score
+    scores = {}
+    for delay in range(-_MOST_PLACES, _MOST_PLACES + 1):
+        if not delay or (split and delay % 2 == 0):
+            continue
+        try:
+            moved = clean(with_delay(series, delay))
+        except InputError:  # nothing usable is left
+            continue
+        found = agreeing.best(agreeing.detail(moved), thorough=True)
+        finds_all_on = lacks_all_on and _ALL_ON_MARGIN < all_on_share(moved, part.patterns) < math.inf
+        is_better = found.sigmas > _SURE_SIGMAS and found.score > now + max(
+            _LEAST_GAIN, min(_AMPLE_GAIN, (1 - now) / 2)
+        )
+        if is_convincing(found) and (split or is_better or (finds_all_on and found.score > now)):
+            scores[delay] = found.score
+    return max(scores, key=lambda delay: (round(scores[delay], 2), -abs(delay)), default=None)
