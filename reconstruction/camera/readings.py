@@ -12,6 +12,11 @@ from devices.errors import InputError
 from reconstruction.camera.references import References, undo_settling
 from reconstruction.camera.series import median, spread
 
+_FEWEST_FOR_OFFSET = 64
+_MAD_TO_SIGMA = 1.48
+_OUTSHINES = 10  # times the scene's mean
+_MEDIAN_SIGMAS = 6  # five standard errors of a median
+
 
 @dataclass(frozen=True, eq=False)
 class Readings:
@@ -47,8 +52,8 @@ def clean(scan: CameraScan, frame: int = 0, channel: int = 0) -> Readings:
         result = _average(plan.index, readings, usable & (role == Role.DIFFERENCE), matrix is None, None)
         if isinstance(plan.patterns, HadamardPatterns):
             all_on = plan.patterns.rows[result.indices] == 0
-            mean_pixel = result.values[all_on].sum() / len(plan.patterns.columns)
-            result.values[:] -= _hidden_offset(result.values[~all_on], mean_pixel, remarks)
+            whole_scene, pixels = result.values[all_on].sum(), len(plan.patterns.columns)
+            result.values[:] -= _hidden_offset(result.values[~all_on], whole_scene, pixels, remarks)
     elif matrix is not None and (role == Role.COMPLEMENT).any() and matrix.min() < 0:
         # The exposures are the positive and the negative part of each pattern, whose sum is not constant.
         differences = readings[references.pattern] - readings[references.complement]
@@ -117,7 +122,7 @@ def _corrected(
     shown = usable & (plan.index >= 0)
     if isinstance(plan.patterns, HadamardPatterns) and not len(references.dark) + len(references.pattern):
         signed = (2 * readings - sums)[shown & ~references.all_on & (role == Role.PATTERN)]
-        dark = dark + _hidden_offset(signed, sums.mean() / len(plan.patterns.columns), remarks)
+        dark = dark + _hidden_offset(signed, sums.mean(), len(plan.patterns.columns), remarks)
         sums = sums + dark
     whole_scene = sums - 2 * dark
     lamp = _lamp(whole_scene, noise, remarks)
@@ -139,16 +144,23 @@ def _corrected(
     return result
 
 
-def _hidden_offset(signed: Array, mean_pixel: float, remarks: _Remarks) -> float:
+def _hidden_offset(signed: Array, whole_scene: float, pixels: int, remarks: _Remarks) -> float:
     """The offset of Hadamard readings that come without dark frames, from their signed values.
 
-    An offset shifts them all alike. So does the one pixel that is on in every pattern, but to be mistaken
-    for an offset it would have to outshine the rest of the scene.
+    An offset shifts them all alike. So does the corner of the scene, which is on in every pattern, but to be
+    mistaken for an offset it would have to outshine the rest.
     """
-    if len(signed) < 64:
+    if len(signed) < _FEWEST_FOR_OFFSET:
         return 0.0
     offset = median(signed)
-    if abs(offset) <= max(1.48 * median(np.abs(signed - offset)), 10 * abs(mean_pixel)):
+    scatter = _MAD_TO_SIGMA * median(np.abs(signed - offset))
+    brightest_pixel = _OUTSHINES * abs(whole_scene) / pixels
+    # Fewer patterns resolve a larger corner.
+    is_sure = abs(offset) > max(
+        _MEDIAN_SIGMAS * scatter / math.sqrt(len(signed)), brightest_pixel * pixels / len(signed)
+    )
+    is_sure &= abs(signed.mean() - offset) < abs(offset) / 2  # a few bright points give few distinct values
+    if not is_sure and abs(offset) <= max(scatter, brightest_pixel):
         return 0.0
     remarks.notes.append(f"removed a dark offset of {offset:.4g}, inferred without any dark frames")
     return offset

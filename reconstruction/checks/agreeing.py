@@ -19,8 +19,9 @@ from reconstruction.camera.readings import Readings
 from reconstruction.start import blurred
 
 # Readings that do not belong to their patterns reach no pair of a score and its standard errors.
-_CONVINCING = ((0.9, 2.5), (0.45, 3.5), (0.2, 7.0))
+_CONVINCING = ((0.9, 2.5), (0.7, 3.0), (0.45, 3.5), (0.2, 7.0))
 _BREAK_SIGMAS, _FEWEST_VOTES = 3.7, 10  # of the drop at a break, and on each side of it
+_PEAKS_SCORE = 0.75  # a few large readings can agree on peaks by luck; real ones score above 0.9
 _BLUR = 2.5  # pixels at full sampling; fewer readings tell a coarser image
 
 
@@ -79,9 +80,12 @@ class Agreeing:
         """Under the first kind of picture that convinces, or with `thorough` under the one that fits best."""
         found = []
         for pull in self._pulls():
-            found.append(agreement(detail, self._operator.forward, self._operator.adjoint, pull))
-            if not thorough and is_convincing(found[-1]):
-                return found[-1]
+            result = agreement(detail, self._operator.forward, self._operator.adjoint, pull)
+            if pull is towards_peaks and result.score < _PEAKS_SCORE:
+                continue
+            if not thorough and is_convincing(result):
+                return result
+            found.append(result)
         return max(found, key=lambda each: each.sigmas)
 
     def _pulls(self) -> list[Map]:

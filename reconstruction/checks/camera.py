@@ -20,6 +20,7 @@ _SMALLEST = 4  # a side of the image
 _FLAT = 0.03  # of the scene's mean: with less detail than this, there is none to get wrong
 _MOSTLY_NOISE = 0.6  # of the readings' variation
 _LARGE_RESIDUAL = 0.3  # of the readings' variation, which noise alone rarely leaves
+_GROSS_RESIDUAL = 0.75  # the image then explains less than half of their power
 _HELD_OUT = 8  # one reading in this many, for the full trial
 _PREDICTED = 0.75  # of their variation is left at most, where chance leaves all of it
 _REDUNDANT = 1.5  # readings to a pixel, from which a close fit is evidence in itself
@@ -37,7 +38,7 @@ def check_camera(
     detail = agreeing.detail(part.readings)
     if _is_flat(part, detail, outcome.image):
         return _polarity(scan, outcome.image, settings)
-    found, misfit = agreeing.best(detail), _misfit(part, detail, outcome)
+    found, misfit = agreeing.best(detail), _misfit(part, detail, outcome, settings)
     is_doubtful = not is_convincing(found) or misfit > _LARGE_RESIDUAL
     is_askew = is_doubtful or starts_wrongly(part) or splits_pairs(series)
     if is_askew and (delay := fitting_delay(series, part, agreeing)):
@@ -51,11 +52,11 @@ def check_camera(
             f"from about pattern {start:,} on, the readings no longer agree with the earlier ones: check for "
             "a lost trigger there, or for a scene that moved"
         ]
-    if not is_convincing(found):
+    if not is_convincing(found) or misfit > _GROSS_RESIDUAL:
         noise = part.readings.noise or _photon_noise(series, part)
         if noise and noise > _MOSTLY_NOISE * _rms(detail):
             return [_mostly_noise(min(1, noise / _rms(detail)) ** 2)]
-        if not _holds_after_all(scan, part, detail, misfit, settings):
+        if misfit > _GROSS_RESIDUAL or not _holds_after_all(scan, part, detail, misfit, settings):
             return [_no_picture(is_short=len(detail) < math.prod(scan.shape), knows_noise=noise is not None)]
     return _polarity(scan, outcome.image, settings)
 
@@ -73,10 +74,12 @@ def _is_flat(part: CameraPart, detail: Array, image: Array) -> bool:
     return is_binary and contrast < _FLAT * abs(image.mean()) and image.std() < _FLAT * abs(image.mean())
 
 
-def _misfit(part: CameraPart, detail: Array, outcome: Outcome) -> float:
+def _misfit(part: CameraPart, detail: Array, outcome: Outcome, settings: Settings) -> float:
     """The share of the readings' variation that the image leaves."""
     if isinstance(part.patterns, HadamardPatterns):  # any readings fit some image exactly
         return 0.0
+    if not settings._fits_freely:
+        return math.nan  # which is neither large nor small
     operator, gain = part.scaled_operator
     return float(np.std(part.readings.values - gain * operator.forward(outcome.image))) / _rms(detail)
 

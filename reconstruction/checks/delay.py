@@ -16,7 +16,7 @@ from reconstruction.checks.agreeing import Agreeing, is_convincing
 
 _MOST_PLACES = 8
 _PAIRS_LOOKED_AT = 2048
-_BETTER_BALANCED = 0.5  # of the pairs' imbalance as they are stored
+_BALANCED = 0.4  # of the imbalance of strangers, and of the pairs as they are stored
 _LEAST_GAIN, _AMPLE_GAIN = 0.1, 0.25  # in the score; between these, a delay must halve the disagreement
 _NO_ALL_ON, _PLAINLY_ALL_ON = 0.5, 1.5  # the first measurement over the largest other
 _SURE_SIGMAS = 3  # one of so many delays would reach less by luck
@@ -41,14 +41,14 @@ def starts_wrongly(part: CameraPart) -> bool:
 
 def splits_pairs(series: CameraScan) -> bool:
     """Whether complements add up to a steadier sum with the reading after them than with their own."""
-    role, held = series.plan.role, series.held[0]
+    role, held = series.plan.role[: 2 * _PAIRS_LOOKED_AT], series.held[0, : 2 * _PAIRS_LOOKED_AT]
     firsts = np.flatnonzero(
         (role[:-2] == Role.PATTERN) & (role[1:-1] == Role.COMPLEMENT) & held[2:] & held[:-2]
     )
     # The first few may have slipped into the reference frames, or hold the all-on pattern.
-    firsts = firsts[_MOST_PLACES:_PAIRS_LOOKED_AT]
+    firsts = firsts[_MOST_PLACES:]
     own, complement, following = (series.readings[0, firsts + step, 0] for step in range(3))
-    return imbalance(complement, following) < _BETTER_BALANCED * imbalance(own, complement)
+    return imbalance(complement, following) < _BALANCED * min(1, imbalance(own, complement))
 
 
 def fitting_delay(series: CameraScan, part: CameraPart, agreeing: Agreeing) -> int | None:

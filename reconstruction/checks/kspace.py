@@ -14,7 +14,10 @@ _FEWEST_BEYOND = 3  # samples past the centre, which tell the object's phase
 _LONG_SIDE = 8  # samples; a shorter scan is not lopsided, only small
 _NEAR_CENTRE = (1.0, 6.0)  # cycles per field of view
 _WIDEST_GAP = math.radians(140)  # between the directions that are sampled there
-_LARGE_MISFIT = 0.25  # of the data, beyond its noise; real coil arrays leave under 0.1
+_JUDGED = (2.0, 8.0)
+# Of the data, beyond its noise. Real Cartesian scans leave 0.02, a real radial one 0.26, and spokes in the
+# wrong order 0.6 or more.
+_LARGE_MISFIT = 0.35
 
 
 def without_spikes(part: Slice) -> tuple[Slice, list[str]]:
@@ -61,18 +64,21 @@ def _is_fan(positions: Array) -> bool:
     return bool(len(angles)) and np.diff(angles, append=angles[0] + 2 * np.pi).max() > _WIDEST_GAP
 
 
-def misfit_warnings(residual: float, data: Array, noise: float, *, on_grid: bool) -> list[str]:
+def misfit_warnings(predicted: Array, measured: Array, noise: float, causes: str) -> list[str]:
     """Coils, and samples that lie close, measure things twice, so wrong data cannot be fitted.
 
-    `residual` is relative to `data`, and `noise` is that of one of its values.
+    Both arrays hold the samples of `judged_band`, and `noise` is that of one of them.
     """
-    noise_share = noise * math.sqrt(data.size) / float(np.linalg.norm(data))
-    misfit = math.sqrt(max(residual**2 - noise_share**2, 0))
-    if misfit < _LARGE_MISFIT:
+    signal = float(np.linalg.norm(measured)) ** 2
+    excess = float(np.linalg.norm(predicted - measured)) ** 2 - noise**2 * measured.size
+    if excess <= _LARGE_MISFIT**2 * signal:
         return []
-    causes = (
-        "check that the coils are coils (--axes) and that the lines are in their places"
-        if on_grid
-        else "check --trajectory, its units and --shape, and that the coils are coils (--axes)"
-    )
-    return [f"no image explains the data: {misfit:.0%} of it is left over, beyond the noise; {causes}"]
+    return [
+        f"no image explains the data: {math.sqrt(excess / signal):.0%} of it is left over, beyond the noise; "
+        f"check {causes}"
+    ]
+
+
+def judged_band(radii: Array) -> Array:
+    """Which samples, at `radii` in cycles per field of view, are strong and yet say where things are."""
+    return np.asarray((_JUDGED[0] <= radii) & (radii <= _JUDGED[1]))

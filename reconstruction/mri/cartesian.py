@@ -8,7 +8,7 @@ from acquisition.formats.kspace.grid import middle
 from acquisition.scan.value import GridSlice
 from devices.arrays import Array, Shape
 from reconstruction.checks.aliasing import coherent_copies
-from reconstruction.checks.kspace import misfit_warnings
+from reconstruction.checks.kspace import judged_band, misfit_warnings
 from reconstruction.coils.espirit import Centre, espirit, find_centre
 from reconstruction.coils.mixing import Mixing, apply, mixing
 from reconstruction.coils.model import certainty, coil_problem, map_notes, noise_of, wiener_gains
@@ -57,7 +57,9 @@ def complete(
         maps = np.ones((1, 1, *grid.shape), np.complex64)
     kspace, found = grid.solve(maps, settings, run, start, phased)
     if calibrated and len(data) > 1 and settings._fits_freely and not run.cancelled:
-        warnings += misfit_warnings(found.report.residual, data, mix.noise, on_grid=True)
+        band = judged_band(np.hypot(y - mask.shape[0] // 2, x - mask.shape[1] // 2))
+        causes = "that the coils are coils (--axes), and that the lines are in their places"
+        warnings += misfit_warnings(kspace[:, y[band], x[band]], data[:, band], mix.noise, causes)
     sure = 1.0 if settings.noise is not None or mask.all() else certainty(mix, grid.data, mask.shape)
     variance = sure * (found.report.noise or 0) ** 2 + found.extra_variance
     if variance:

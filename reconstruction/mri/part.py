@@ -112,10 +112,9 @@ class MriPart:
         if isinstance(whole, GridSlice):
             predicted = centred_fft(images, PLANE)[:, held]
         else:
-            from reconstruction.operators.nufft import NufftOperator
+            from reconstruction.operators.nufft import sample_coils
 
-            operator = NufftOperator(whole.positions[held], self.shape)
-            predicted = np.concatenate([operator.forward(image[None]) for image in images])
+            predicted = sample_coils(images, whole.positions[held])
         observed, image = self._values[:, held].astype(complex), _combined(images, False) * np.float32(unit)
         return predicted.astype(complex) * unit, observed, noise, image
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from acquisition.scan.value import TrajectorySlice
 from devices.arrays import Array, Shape
-from reconstruction.checks.kspace import misfit_warnings
+from reconstruction.checks.kspace import judged_band, misfit_warnings
 from reconstruction.coils.espirit import espirit, find_centre
 from reconstruction.coils.mixing import Mixing, apply, mixing
 from reconstruction.coils.model import coil_problem, map_notes, noise_of, wiener_gains
 from reconstruction.coils.whiteness import noise_share
 from reconstruction.operators.fftw import PLANE, centred_fft
-from reconstruction.operators.nufft import NufftOperator, density_weights, grid_coils
+from reconstruction.operators.nufft import NufftOperator, density_weights, grid_coils, sample_coils
 from reconstruction.part import Outcome
 from reconstruction.settings import Settings
 from reconstruction.solve import solve
@@ -51,14 +51,21 @@ def coil_images(
     found = solve(problem, settings._rescaled(quieter), run)
     images, warnings = (maps * found.image).sum(1), []
     if settings._fits_freely and not run.cancelled:
-        noise = mix.noise * quieter * math.sqrt(mix.noise_share or 1)
-        warnings = misfit_warnings(found.report.residual, data, noise, on_grid=False)
+        warnings = _misfit(images, samples, part.positions, mix.noise)
     is_full = weights.sum() > _FULL * math.pi / 4 * math.prod(shape)
     if is_full and not mix.measured and settings.weight is None and settings.noise is None:
         virtual = TrajectorySlice(samples, part.positions)
         images = _put_back(images, virtual, weights, radii.ravel(), _noise_variance(mix, part.positions))
     notes = tuple(map_notes(maps, len(part.samples)))
     return Outcome(apply(mix.backward, images), found.report._rescaled(1 / quieter), notes, tuple(warnings))
+
+
+def _misfit(images: Array, samples: Array, positions: Array, noise: float) -> list[str]:
+    band = judged_band(np.linalg.norm(positions, axis=-1))
+    if not band.any():
+        return []
+    causes = "--trajectory, its units and --shape, and that the coils are coils (--axes)"
+    return misfit_warnings(sample_coils(images, positions[band]), samples[:, band], noise, causes)
 
 
 def _noise_variance(mix: Mixing, positions: Array) -> float:
@@ -73,8 +80,7 @@ def _put_back(images: Array, part: TrajectorySlice, weights: Array, radii: Array
     """Add to each coil's image what the prior smoothed away, as the samples on a grid are put back."""
     shape = images.shape[1:]
     plain = NufftOperator(part.positions, shape, None, weights)
-    predicted = np.concatenate([plain.forward(image[None]) for image in images])
-    residual = (part.samples - predicted / np.sqrt(weights)).reshape(len(images), -1)
+    residual = (part.samples - sample_coils(images, part.positions)).reshape(len(images), -1)
     if variance:
         residual *= wiener_gains(residual, radii, variance)
     for image, missed in zip(images, residual, strict=True):

@@ -73,6 +73,13 @@ def grid_coils(samples: Array, positions: Array, shape: Shape, weights: Array) -
     return np.stack([nufft.to_grid(coil * scaled) for coil in samples])
 
 
+def sample_coils(images: Array, positions: Array) -> Array:
+    """The samples (coil, ...) of (coil, y, x) images at (..., 2) positions."""
+    shape = images.shape[1:]
+    nufft, scale = _Nufft(positions, shape, shape), np.float32(1 / math.sqrt(shape[0] * shape[1]))
+    return np.stack([nufft.to_samples(image) * scale for image in images]).reshape(-1, *positions.shape[:-1])
+
+
 @kernel
 def _spread(maps: Array, image: Array, padded: Array) -> None:
     """The top left corner of `padded` = Σ maps[s] · image[s], and the rest is 0."""

@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
+import pywt
+import tifffile
 from PIL import Image
+from scipy.fft import dctn
 from scipy.io import savemat
 from scipy.linalg import hadamard
 
@@ -267,3 +270,66 @@ def test_titles_tell_which_column_is_the_complement(tmp_path, titles):
     np.savetxt(tmp_path / "log.csv", table, delimiter=",", header=titles, comments="")
     np.save(tmp_path / "masks.npy", MASKS)
     assert explained(read(tmp_path / "log.csv", patterns=tmp_path / "masks.npy"), SMALL)
+
+
+LARGER = picture(32, 32) + 0.1
+SYLVESTER = hadamard(32)
+WALSH = SYLVESTER[np.argsort((np.diff(SYLVESTER) != 0).sum(1))]
+PALEY = SYLVESTER[[int(f"{row:05b}"[::-1], 2) for row in range(32)]]
+SPECTRUM = (WALSH @ LARGER @ WALSH.T).ravel()
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (LARGER, "raster"),
+        (dctn(LARGER, norm="ortho"), "cosine"),
+        (pywt.coeffs_to_array(pywt.wavedec2(LARGER, "haar"))[0], "wavelet"),
+        (pywt.coeffs_to_array(pywt.wavedec2(LARGER, "db2", "periodization", 2))[0], "wavelet"),
+        (SPECTRUM[np.argsort(-abs(SPECTRUM) * np.random.default_rng(0).uniform(0.5, 2, 1024))], "ranking"),
+    ],
+)
+def test_what_is_no_hadamard_order_is_refused_by_name(saved, values, cause):
+    with pytest.raises(InputError, match=cause):
+        read(saved(values.ravel()), order="auto", shape=(32, 32))
+    with pytest.raises(InputError) as refusal:
+        read(saved(values.ravel()))
+    assert "auto" not in str(refusal.value)
+    assert "fits" not in str(refusal.value)
+
+
+def test_a_raster_under_a_named_order_is_pointed_out(saved):
+    assert "raster" in read(saved(LARGER.ravel()), order="natural", readings="single").record.warnings[0]
+
+
+@pytest.mark.parametrize("rows", [SYLVESTER, WALSH, PALEY])
+@pytest.mark.parametrize("options", [{}, {"shape": (32, 32)}])
+def test_a_square_spectrum_keeps_its_orientation(saved, tmp_path, rows, options):
+    savemat(tmp_path / "table.mat", {"W": (table := rows @ LARGER @ rows.T)})
+    for path in (saved(table), tmp_path / "table.mat"):
+        close(linear(read(path, order="auto", **options)), LARGER, 1e-4)
+
+
+def test_a_square_table_of_channels_stays_one(saved):
+    table = np.outer(hadamard_pairs(picture(8, 8) + 0.1)[:, 0], 2 + np.cos(np.arange(64)))
+    assert read(saved(table), order="natural").readings.shape == (1, 64, 64)
+
+
+def test_a_falling_output_with_an_offset_is_turned_round_and_can_be_confirmed(saved):
+    path = saved(500 - PAIRS[:, 0])
+    assert "--polarity falling" in read(path, **NATURAL).record.warnings[0]
+    for scan in (read(path, **NATURAL), read(path, polarity="falling", **NATURAL)):
+        close(linear(scan).ravel()[1:], SCENE.ravel()[1:], 0.02)
+    assert not scan.record.warnings
+
+
+@pytest.mark.parametrize("deep", [np.uint8, np.uint16])
+def test_grey_pictures_are_patterns(saved, tmp_path, deep):
+    white = np.iinfo(deep).max
+    levels = np.random.default_rng(0).integers(white, size=MASKS.shape, dtype=deep)
+    (tmp_path / "grey").mkdir()
+    for number, pattern in enumerate(levels):
+        Image.fromarray(pattern).save(tmp_path / "grey" / f"{number}.png")
+    tifffile.imwrite(tmp_path / "grey.tif", levels)
+    for name in ("grey", "grey.tif"):
+        assert explained(read(saved(light(levels / white)), patterns=tmp_path / name), SMALL)

@@ -1,4 +1,5 @@
 import tracemalloc
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -256,3 +257,59 @@ def test_fastmri_without_its_header_keeps_its_slices(tmp_path):
     with h5py.File(tmp_path / "single", "w") as file:
         file["kspace"], file.attrs["acquisition"] = K, "CORPD_FBK"
     close(magnitude(read(tmp_path / "single")), np.abs(ifft(K)))
+
+
+@pytest.mark.parametrize(("kind", "name"), [("cell", "runs{2}"), ("struct", "runs(2).k")])
+def test_cells_and_struct_arrays_in_matlab_73(tmp_path, kind, name):
+    with h5py.File(path := tmp_path / "k.mat", "w", userblock_size=512) as file:
+        arrays = [file.create_dataset(f"#refs#/{n}", data=compound(n * LAST.T)) for n in (1, 2)]
+        references = file.create_dataset("runs" if kind == "cell" else "runs/k", (3, 1), h5py.ref_dtype)
+        references[:, 0] = [arrays[0].ref, arrays[1].ref, references.ref]  # the last goes round in a circle
+        file["runs"].attrs["MATLAB_class"] = np.bytes_(kind)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    close(read(path, variable=name).slices[0].kspace, 2 * K)
+
+
+def test_a_file_system_without_locks(tmp_path, monkeypatch):
+    """As HDF5 reports ENOLCK, which network drives give."""
+    hdf5(tmp_path / "k.h5", raw=K)
+    real = h5py.File.__init__
+
+    def open_file(self, name, *arguments, locking=None, **options):
+        if isinstance(name, Path) and locking is not False:
+            raise OSError(37, "Unable to open file (unable to lock file, errno = 37, 'No locks available')")
+        real(self, name, *arguments, locking=locking, **options)
+
+    monkeypatch.setattr(h5py.File, "__init__", open_file)
+    close(read(tmp_path / "k.h5").slices[0].kspace, K)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "maker"),
+    [
+        ("fid", b"\0\1\2\3" * 9, "Bruker"),
+        ("rawdata.job0", b"\0\1\2\3" * 9, "Bruker"),
+        ("method", b"##TITLE=Parameter List, ParaVision 6.0.1\n##$PVM_Matrix=( 2 )\n128 128\n", "Bruker"),
+        ("P12345.7", b"\0\1\2\3" * 9, "GE"),
+        ("renamed", b"\0\0\xe0\x41\1\1" + bytes(30) + b"GE_MED_NMR", "GE"),
+    ],
+)
+def test_other_makers_are_named(tmp_path, name, content, maker):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=f" {maker} "):
+        read(tmp_path / name)
+
+
+def test_barts_trajectory_is_found_beside_its_samples(cli, tmp_path):
+    assert (
+        cli(
+            "convert", npz(tmp_path / "k.npz", raw=SAMPLES, traj=SPOKES @ [1j, 1]), tmp_path / "out.cfl"
+        ).status
+        == 0
+    )
+    close(read(tmp_path / "out.cfl").slices[0].positions, 32 * SPOKES)
+    assert (
+        "also an input"
+        in cli("reconstruct", tmp_path / "out.cfl", "-o", tmp_path / "out_traj.cfl", "--force").err
+    )

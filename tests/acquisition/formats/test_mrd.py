@@ -242,3 +242,78 @@ def test_fastmri_layout(tmp_path, coils):
     assert (scan.record.format, scan.coils, scan.voxel_mm) == ("fastmri", coils or 1, (3, 2, 3))
     assert np.flatnonzero(scan.slices[1].mask[0]).tolist() == [3, 6, 9, 10, 11, 12, 13, 14, 15, 18, 21]
     close(magnitude(scan), np.linalg.norm(ifft(k * mask), axis=1)[:, 10:30, 2:22])
+
+
+BIG = kspace(3, (48, 64))
+
+
+def test_a_wrong_centre_line_is_overruled_by_the_data_and_that_by_the_user(opened, tmp_path):
+    scan = opened(mrd_header((64, 48, 1), centre=24), [acquisition(BIG[:, y], y - 12) for y in range(12, 48)])
+    close(scan.slices[0].kspace, BIG * (np.arange(48) >= 12)[:, None])
+    assert "peaks at line 12" in scan.record.notes[0]
+    close(read(tmp_path / "raw.dat", centre_line=24).slices[0].kspace[:, :36], BIG[:, 12:])
+
+
+def test_a_wrong_centre_sample_is_overruled(opened):
+    scan = opened(mrd_header((64, 48, 1), centre=24), lines(BIG[..., 16:], range(48)))
+    close(scan.slices[0].kspace, BIG * (np.arange(64) >= 16))
+
+
+@pytest.mark.parametrize("centre", [16, 31, 32])
+def test_reversed_asymmetric_echoes_under_each_convention(opened, centre):
+    forward = lines(BIG[..., 16:], range(48), center_sample=16)
+    backward = lines(BIG[..., :15:-1], range(48), center_sample=centre, flags=[22], contrast=1)
+    for piece in opened(mrd_header((64, 48, 1), centre=24), forward + backward).slices:
+        close(piece.kspace, BIG * (np.arange(64) >= 16))
+
+
+def test_a_reversed_echo_that_covers_the_other_side(opened):
+    forward = lines(BIG[..., 16:], range(48), center_sample=16)
+    backward = lines(BIG[..., 48::-1][..., :48], range(48), center_sample=16, flags=[22], contrast=1)
+    piece = opened(mrd_header((64, 48, 1), centre=24), forward + backward).slices[1]
+    close(piece.kspace, BIG * (abs(np.arange(64) - 24.5) < 24))
+
+
+def test_lines_without_counters_are_refused(opened):
+    with pytest.raises(InputError, match="same line counter"):
+        opened(HEADER, [acquisition(K[:, row]) for row in range(24)])
+
+
+def test_slices_without_counters_are_not_averaged_in_silence(opened):
+    assert "disagree" in opened(HEADER, lines() + lines(1j * K[::-1])).record.warnings[0]
+
+
+@pytest.mark.parametrize("counted", [True, False])
+def test_spokes_under_a_cartesian_header(tmp_path, counted):
+    k = radial(20)
+    data, header = sampled(coil_images(2, 16, 16), k), mrd_header((32, 20, 1), (16, 16, 1))
+    bare = write_mrd(tmp_path / "a.h5", header, [acquisition(data[:, n], n * counted) for n in range(20)])
+    with pytest.raises(InputError, match="--trajectory uniform"):
+        read(bare)
+    placed = [acquisition(data[:, n], n * counted, positions=k[n, :, ::-1]) for n in range(20)]
+    for scan in (read(bare, trajectory="uniform"), read(write_mrd(tmp_path / "b.h5", header, placed))):
+        close(scan.slices[0].positions, 32 * k)
+
+
+@pytest.mark.parametrize(("short", "junk", "spoilt"), [(6, 0, 0), (0, 3, 0), (6, 3, 0), (0, 0, 2)])
+def test_spokes_honour_their_centre_and_discarded_samples(opened, short, junk, spoilt):
+    k = radial()[:, short:]
+    data = np.pad(sampled(coil_images(2, 16, 16), k), ((0, 0), (0, 0), (junk, 0)), constant_values=99)
+    fields = {"center_sample": 16 - short + junk, "discard_pre": junk + spoilt, "discard_post": spoilt}
+    scan = opened(
+        mrd_header((32, 32, 1), trajectory="radial"), lines(data, range(12), **fields), trajectory="uniform"
+    )
+    close(scan.slices[0].positions, 32 * k[:, spoilt : k.shape[1] - spoilt])
+
+
+@pytest.mark.parametrize("finished", [True, False])
+def test_fastmri_crops_an_odd_size_as_its_own_code_does(tmp_path, finished):
+    k = np.stack([kspace(2, (40, 21))] * 2)
+    expected = np.linalg.norm(ifft(k), axis=1)[:, 9:30]
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["kspace"] = k
+        if finished:
+            file["reconstruction_rss"] = expected
+        else:
+            file["ismrmrd_header"] = mrd_header((40, 21, 1), (24, 24, 1))
+    close(magnitude(read(tmp_path / "a.h5")), expected)

@@ -91,3 +91,28 @@ def test_the_jaszczak_target_through_its_own_patterns(shared, tmp_path, side, le
     np.savez(tmp_path / "target.npz", patterns=a, values=stored["W"][:side, :side].ravel())
     image = reconstruct(read(tmp_path / "target.npz")).image
     assert correlation(image, stored["F"].reshape(64, 2, 64, 2).mean((1, 3))) >= least
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(
+            f"mri/{name}"
+            for name in (*CARTESIAN, "aorta_frames.mat", "radial_cardiac.mat", "siemens_r3_ismrmrd.h5")
+        ),
+        "single-pixel/beam_32x32_counts.npy",
+        "single-pixel/edge_32x32_counts.npy",
+    ],
+)
+def test_real_recordings_raise_no_alarm(shared, name):
+    result = reconstruct(read(shared / "data" / name, order=None if name.startswith("mri") else "auto"))
+    assert not result.warnings
+    assert "spike" not in " ".join(result.notes)
+
+
+def test_the_aortas_frames_are_not_merged(shared):
+    path = shared / "data/mri/aorta_frames.mat"
+    close(
+        np.concatenate([piece.kspace for piece in read(path).slices]),
+        np.moveaxis(loadmat(path)["kdata2"], 2, 0),
+    )

@@ -1,4 +1,7 @@
+from datetime import datetime
+
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -132,3 +135,72 @@ def test_columns_by_name_or_number(tmp_path):
 def test_a_row_of_wavelengths_is_a_header(parse):
     spectra = np.outer(PAIRS[:, 0], np.cos(np.arange(12)) + 2).round(2)
     close(parse("\n".join(",".join(map(str, row)) for row in (np.arange(400.5, 412), *spectra))), spectra)
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["np.float64({a})\nnp.float64({b})", "(np.float64({a}), numpy.float32({b}))", "tensor({a}),array([{b}])"],
+)
+def test_numbers_as_python_prints_them(parse, form):
+    close(parse(each(form)).ravel(), PAIRS.ravel())
+
+
+@pytest.mark.parametrize(
+    "footer", ["Total,2016,{0},{1}", "Summe,,{0},{1}\nMean,31.5,1,2", ",2016,{0},{1}", "12:01,2016,{0},{1}"]
+)
+def test_totals_are_no_readings(parse, footer):
+    close(parse("time,n,on,off\n" + each("12:00,{n},{a},{b}") + footer.format(*PAIRS.sum(0)))[:, 1:], PAIRS)
+
+
+@pytest.mark.parametrize(
+    ("text", "line"), [("on,off\n~~" + PLAIN, 2), ("\x7f?" + PLAIN, 1), ("volts\nx?1.25\n" + each("{a}"), 2)]
+)
+def test_a_damaged_first_row_is_named(parse, text, line):
+    with pytest.raises(InputError, match=f"line {line}:"):
+        parse(text)
+
+
+@pytest.mark.parametrize(
+    "header", ["CH1,CH2", "Run 7\nCH1 (0.5 V),CH2 (0.5 V)", "on,off\nGain,10", "t,V\nCH1,CH2"]
+)
+def test_titles_with_digits_are_no_damaged_row(parse, header):
+    close(parse(f"{header}\n{PLAIN}"), PAIRS)
+
+
+def test_a_miscount_names_the_skipped_lines(tmp_path):
+    (path := tmp_path / "log.txt").write_text("volts\nready\n" + each("{a}\n{b}").split("\n", 1)[1])
+    with pytest.raises(InputError, match="skipped lines 1 to 2"):
+        read(path, order="natural", shape=(8, 8), readings="pairs")
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_a_workbook_reads_like_its_table(tmp_path):
+    rows = [(datetime(2024, 5, 1, 12, n % 60), a, b) for n, (a, b) in enumerate(PAIRS.tolist())]
+    rows = [("Bench\tlog",), (), ("when", "on", "off"), *rows, ("Total", "=SUM(B4:B67)", "=SUM(C4:C67)")]
+    path = workbook(tmp_path / "log.bin", Settings=[("gain", 10)], Data=rows)
+    close(read(path, order="natural", columns="on,off").readings.ravel(), PAIRS.ravel(), 1e-15)
+    path = workbook(tmp_path / "two.xlsx", a=PAIRS.tolist(), b=(2 * PAIRS).tolist())
+    with pytest.raises(InputError, match="a, b: choose with --variable"):
+        read(path, order="natural")
+    close(read(path, order="natural", variable="b").readings.ravel(), 2 * PAIRS.ravel())
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(InputError, match="damaged"):
+        read(path, order="natural")
+
+
+def test_an_empty_cell_of_a_workbook_is_named_by_its_row(tmp_path):
+    path = workbook(
+        tmp_path / "log.xlsx", a=[("on", "off"), *PAIRS[:9].tolist(), (1.5, None), *PAIRS[10:].tolist()]
+    )
+    with pytest.raises(InputError, match="line 11:"):
+        read(path, order="natural")

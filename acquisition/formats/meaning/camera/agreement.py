@@ -16,7 +16,7 @@ from devices.arrays import Array
 Map = Callable[[Array], Array]
 
 _FOLDS = 8  # one measurement in this many is held out at a time
-_ENOUGH_HELD_OUT = 1000  # further folds would only sharpen a figure that is already sure
+_ENOUGH_HELD_OUT = 500  # further folds would only sharpen a figure that is already sure
 _JUDGED_SHARE = 0.25  # the strongest; the others are mostly noise
 _FEWEST_CLEAR = 24  # with this many far above the rest, as in an ordered set, only those are judged
 _CLEAR_OVER_MEDIAN = 4.5  # three standard deviations, if the median measurement is noise
@@ -69,8 +69,8 @@ def _worth_judging(sizes: Array) -> Array:
 
 
 def _quantile(sizes: Array, share: float) -> float:
-    place = int(share * len(sizes))
-    return float(np.partition(sizes, place)[place])
+    some = sizes[:: len(sizes) // _ENOUGH_HELD_OUT // 4 | 1]  # an odd step, as Hadamard orders go by twos
+    return float(np.sort(some)[int(share * len(some))])
 
 
 def towards_flat(image: Array) -> Array:

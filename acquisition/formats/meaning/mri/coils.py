@@ -15,6 +15,7 @@ from acquisition.formats.meaning.mri.energy import energy_of
 from devices.arrays import Array
 
 _SIDE, _PATCH = 64, 4  # pixels of the coarse images, and of a patch of them
+_MOST_PLANES = 8  # compared patch by patch; more would only take longer
 _FEWEST_LINES = 8  # of a fully sampled centre; with fewer, the coarse images show nothing
 _MASKS_DIFFER = 0.1  # the share of the measured places that some plane lacks
 _DIFFERENT = 1e-3  # of the energy: planes more alike than this give the same picture, merged or not
@@ -97,10 +98,10 @@ def _coarse_images(kspace: Array) -> tuple[Array, Array] | None:
             reach = wider
     if 2 * reach.min() + 1 < _FEWEST_LINES - 1:
         return None
-    unit = np.abs(kspace[:, *middle]).max() or 1
+    unit = float(np.abs(kspace[:, *middle]).max()) or 1.0
     # A flat top keeps the detail, and sloping sides stop the ringing.
     window = np.outer(*(np.minimum(1, 2 * np.hanning(2 * side + 3)[1:-1]) for side in reach))
-    centre = kspace[:, *map(slice, middle - reach, middle + reach + 1)] / unit * window
+    centre = kspace[:, *map(slice, middle - reach, middle + reach + 1)] * (window / unit).astype(np.float32)
     y, x = np.nonzero(mask)
     radii = np.hypot(y / mask.shape[0] - 0.5, x / mask.shape[1] - 0.5)
     outer = np.argpartition(radii, inner := len(radii) * 9 // 10)[inner:]
@@ -121,25 +122,29 @@ def _judge_images(images: Array, noise: Array, peaked: bool) -> NotCoils | None:
     air = brightness.mean() / 10 + 3 * noise_energy
     overall = _misfit(pixels[None], noise)
     differ = overall > max(_DIFFERENT, noise_energy / brightness.mean())
-    if differ and (local := _misfit(_patches(images, air), noise) / overall) > _LOCAL_DOUBT:
+    if differ and (local := _local_share(images, noise, air)) > _LOCAL_DOUBT:
         off_mean = 1 - count * np.linalg.norm(pixels.mean(0)) ** 2 / levels.sum()
         is_sure = bool(local > _LOCAL_SURE and off_mean < _SAME_GAIN)
         return NotCoils("frame", "they differ in their detail, and coils only in their shading", is_sure)
     if (levels[1:] < _FADES * levels[:-1]).all() and (differ or count > 2):
         shading = _misfit(np.abs(pixels[None, :, brightness.ravel() > air]), np.diag(np.diag(noise)) / 2)
-        if shading < max(_NO_SHADING * overall, _FAINT_SHADING if count > 2 else 0):
+        # Of two coils, the second is the weaker half of the time.
+        if shading < (max(_NO_SHADING * overall, _FAINT_SHADING) if count > 2 else _NO_SHADING * overall / 4):
             return NotCoils(
                 "frame", "they fade one after another with no shading of their own, as echoes do", False
             )
     return None
 
 
-def _patches(images: Array, air: float) -> Array:
-    """(patch, plane, pixel), of those that are brighter than `air`."""
+def _local_share(images: Array, noise: Array, air: float) -> float:
+    """The misfit within the patches that are brighter than `air`, over that of the whole images."""
     across = _SIDE // _PATCH
     patches = images.reshape(len(images), across, _PATCH, across, _PATCH).transpose(1, 3, 0, 2, 4)
     patches = patches.reshape(across**2, len(images), -1)
-    return np.asarray(patches[(np.abs(patches) ** 2).sum(1).mean(1) > air])
+    patches = patches[(np.abs(patches) ** 2).sum(1).mean(1) > air]
+    some = slice(None, None, -(-len(images) // _MOST_PLANES))
+    overall = _misfit(images[None, some].reshape(1, -1, _SIDE**2), noise[some, some])
+    return _misfit(patches[:, some], noise[some, some]) / max(overall, _DIFFERENT)
 
 
 def _misfit(groups: Array, noise: Array) -> float:

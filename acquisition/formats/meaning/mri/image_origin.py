@@ -16,7 +16,7 @@ _MOST_COILS = 4  # the strongest; more would only take longer
 _SMALLEST = 8  # a side
 _CUTS = 0.1  # of the brightest line's energy: a border with this much runs through the object
 _CLEAR = 0.25  # of the other reading's energy on that border: what is left is noise or aliasing
-_JUMP = 2.5  # times the step that nine lines in ten stay under, in energy
+_JUMP = 2.5  # in energy: times the step that nine lines in ten stay under, or that at the other border
 _CUTS_MORE = 0.15  # by this much in all, on top of twice the other reading's
 
 
@@ -70,7 +70,10 @@ def _borders(kspace: Array) -> dict[str, list[_Border]]:
         before = np.roll(images, 1, axis)
         energy, steps = (_by_line(values, axis) for values in (images, images - before))
         brightness = np.minimum(energy, np.roll(energy, 1)) / energy.max()
-        jumps = steps > _JUMP * np.sort(steps)[len(steps) * 9 // 10]
+        large, opposite = np.sort(steps)[len(steps) * 9 // 10], np.roll(steps, len(steps) // 2)
+        jumps = (steps > _JUMP * large) | (
+            (steps > large) & (steps > _JUMP * opposite) & (brightness > _CUTS)
+        )
         for name, first in (("corner", 0), ("centre", len(energy) - len(energy) // 2)):
             nearness = energy @ np.cos(2 * np.pi * (np.arange(len(energy)) - first) / len(energy))
             borders[name].append(_Border(float(brightness[first]), bool(jumps[first]), bool(nearness < 0)))

@@ -7,6 +7,7 @@ import numpy as np
 from devices.arrays import Array
 
 _HARMLESS_SHARE = 1e-4  # of all the energy: stripes of under 1% of the image
+_DROWNED = (0.2, 2e-3)  # or stripes under this share of the noise's energy, up to this share of all
 _STANDS_OUT = 25  # times the energy around it; noise does that less than once in 10¹⁰ samples
 _NEIGHBOURS = 24  # the nearest measured samples, which tell the level around one
 _BURST = 3  # a spike may last this many samples, so as many neighbours, less one, may be as high
@@ -23,7 +24,7 @@ def grid_spikes(energy: Array) -> Array:
     shape = np.array(energy.shape)
     if shape.min() <= 2 * _REACH:
         return np.zeros((0, 2), int)
-    places = np.column_stack(np.divmod(np.flatnonzero(energy > _HARMLESS_SHARE * energy.sum()), shape[1]))
+    places = np.column_stack(np.divmod(np.flatnonzero(energy > _harmless(energy)), shape[1]))
 
     def around(centres: Array, offsets: Array) -> Array:
         y, x = ((centres[:, [axis]] + offsets[:, axis]) % shape[axis] for axis in (0, 1))
@@ -46,7 +47,7 @@ def grid_spikes(energy: Array) -> Array:
 def trajectory_spikes(energy: Array, positions: Array) -> Array:
     """The numbers of the spikes among samples with (sample,) energies at (sample, 2) positions."""
     radii = np.hypot(positions[:, 0], positions[:, 1])
-    numbers = np.flatnonzero((energy > _HARMLESS_SHARE * energy.sum()) & (radii > _CENTRE))
+    numbers = np.flatnonzero((energy > _harmless(energy)) & (radii > _CENTRE))
     along = np.r_[-_REACH:0, 1 : _REACH + 1]
     numbers = numbers[
         energy[numbers] > _STANDS_OUT * _level(energy[(numbers[:, None] + along) % len(energy)])
@@ -59,6 +60,14 @@ def trajectory_spikes(energy: Array, positions: Array) -> Array:
         return bool(energy[number] > max(_STANDS_OUT * level, energy[opposite].max(initial=0) / _TWIN))
 
     return np.array([number for number in numbers.tolist() if is_isolated(number)], int)
+
+
+def _harmless(energy: Array) -> float:
+    """The energy up to which a spike would not be seen. Most samples are noise, or little more."""
+    total, measured = float(energy.sum()), energy[energy > 0]
+    some = np.sort(measured[:: len(measured) // 1000 + 1])
+    noise = float(some[len(some) // 2]) * len(measured) if len(some) else 0.0
+    return max(_HARMLESS_SHARE * total, min(_DROWNED[0] * noise, _DROWNED[1] * total))
 
 
 def _level(neighbours: Array) -> Array:
