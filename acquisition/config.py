@@ -10,18 +10,20 @@ from typing import Any
 from pydantic import Field
 
 from acquisition.presets import presets
+from acquisition.sampling.config import SamplingTable
+from acquisition.sampling.kinds import SAMPLINGS
 from acquisition.sampling.patterns import CameraPlan
 from acquisition.sampling.readouts import ReadoutPlan
-from acquisition.sampling.tables import SAMPLINGS, SamplingTable
 from acquisition.scan.limits import MAX_SLICES
 from acquisition.toml import parse_assignment, read_toml
 from acquisition.validate import T, choose, fold_keys, validate
-from devices.camera.table import SimulatedCameraTable
+from devices.arguments import as_path
+from devices.camera.simulated_config import SimulatedCameraTable
+from devices.config_table import DeviceTable, Table
 from devices.errors import InputError, suggest
-from devices.mri.table import SimulatedMriTable
+from devices.mri.scanner_config import SimulatedMriTable
 from devices.scenes import BUILT_IN
-from devices.serial.table import PairedCameraTable, SerialCameraTable
-from devices.tables import DeviceTable, Table
+from devices.serial.port_config import PairedCameraTable, SerialCameraTable
 
 log = logging.getLogger("sparsescan")
 
@@ -32,6 +34,7 @@ DEVICES: dict[str, type[DeviceTable]] = {
     "paired-camera": PairedCameraTable,
 }
 _TABLES: dict[str, Mapping[str, type[Table]]] = {"device": DEVICES, "sampling": SAMPLINGS}
+_PRETENCE = ("scene", "ideal", "realtime", "speed")  # only a simulator has use for these
 _PATH_KEYS = ("scene", "file", "preloaded", "modulator")
 
 
@@ -114,7 +117,7 @@ def _read(source: ConfigSource) -> tuple[Mapping[str, Any], Path | None, Path]:
         )
     if isinstance(source, Mapping):
         return source, None, Path()
-    path, known = Path(source), presets()
+    path, known = as_path("a config", source), presets()
     if os.path.isfile(path):  # noqa: PTH113 (`Path.is_file` raises for a name that is too long)
         return read_toml(path), path.absolute(), path.parent
     if preset := known.get(str(source).casefold()):
@@ -196,6 +199,11 @@ def _table(kinds: Mapping[str, type[T]], values: Mapping[str, Any], prefix: str,
         # Trying another kind is the commonest edit, and no order could change what that kind measures.
         log.warning("sampling.order is ignored: it is for kind hadamard, not %s", kind)
         del values["order"]
+    if issubclass(table, SerialCameraTable | PairedCameraTable):
+        # The file that `init camera` wrote becomes a bench's by its kind and port alone.
+        values = {
+            key: value for key, value in values.items() if key in table.model_fields or key not in _PRETENCE
+        }
     for key in values:
         if key not in table.model_fields and (others := [k for k in kinds if key in kinds[k].model_fields]):
             raise InputError(f"{prefix}{key} is for kind {' or '.join(others)}, not {kind}: remove it")

@@ -24,7 +24,7 @@ from acquisition.scan.value import Record, Scan
 from acquisition.signals import Interrupts
 from devices.arrays import Array
 from devices.errors import DeviceError, InputError
-from devices.mri.table import SimulatedMriTable
+from devices.mri.scanner_config import SimulatedMriTable
 from devices.protocols import Camera, Scanner
 
 _OTHER_FORMATS = {".cfl", ".csv", ".jpg", ".mat", ".nii", ".npy", ".npz", ".png", ".tif", ".tiff", ".toml"}

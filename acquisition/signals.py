@@ -1,11 +1,11 @@
-"""Stopping at a safe moment on Ctrl-C, SIGTERM or a closed terminal."""
+"""Stopping at a safe moment on Ctrl-C, Ctrl-Break, SIGTERM or a closed terminal."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # the last is Ctrl-Break, on Windows
 
 
 class Interrupts:
@@ -20,7 +20,7 @@ class Interrupts:
         """A signal that the program handles or ignores itself is left alone."""
         with ExitStack() as restore:
             if threading.current_thread() is threading.main_thread():
-                for number in _SIGNALS:
+                for number in (getattr(signal, name) for name in _NAMES if hasattr(signal, name)):
                     if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
                         restore.callback(signal.signal, number, signal.signal(number, self._handle))
             yield

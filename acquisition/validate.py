@@ -7,8 +7,8 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
 
+from devices.config_table import Table
 from devices.errors import InputError, suggest
-from devices.tables import Table
 
 T = TypeVar("T", bound=Table)
 

@@ -112,7 +112,12 @@ class Modulator(Protocol):
         ...
 
 
-class Detector(Device, Protocol):
-    """Anything that gives one number for the light on it."""
+class Detector(Protocol):
+    """Anything that gives one number for the light on it.
 
-    def read(self) -> float: ...
+    Only `read` is needed. Where it also has the methods of a `Device`, they are used.
+    """
+
+    def read(self) -> float:
+        """The light on it now, in any unit. It must not be a value from before the call."""
+        ...

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import BeforeValidator, ValidationInfo
 
 from devices.arrays import Array, Shape
+from devices.config_table import config_path
 from devices.errors import InputError, suggest
 from devices.pictures import grey, missing_file, read_picture
-from devices.tables import config_path
 
 # Only pictures that are inside scikit-image's wheel: it would download its others.
 BUILT_IN = (

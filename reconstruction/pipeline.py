@@ -12,15 +12,17 @@ import numpy as np
 
 from acquisition.sampling.patterns import MatrixPatterns
 from acquisition.scan.value import CameraScan, MriScan, Scan
+from devices.arguments import as_int
 from devices.arrays import Array
-from devices.errors import InputError
+from devices.errors import InputError, refuse_warnings
 from reconstruction.part import Outcome, Part, Prediction
 from reconstruction.parts import Parts, parts_of
-from reconstruction.recover import check_start
+from reconstruction.portable import Portable
+from reconstruction.recover import checked_start
 from reconstruction.result import Callback, Progress, Result
-from reconstruction.settings import Settings
+from reconstruction.settings import Settings, SettingsLike, as_settings
 from reconstruction.solvers.stopping import Run, Watcher
-from reconstruction.threads import cores, one_blas_thread, pool, second_core
+from reconstruction.threads import WAKE_S, cores, one_blas_thread, pool, second_core
 
 _SENT_AT_ONCE = 64  # parts in an executor's hands, which bounds the memory
 
@@ -65,7 +67,7 @@ def _outcomes(
 
     def finished(most_pending: int) -> Iterator[tuple[int, Outcome]]:
         while len(pending) > most_pending and not (executor and listener.cancelled):
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+            for future in wait(pending, WAKE_S, FIRST_COMPLETED).done:
                 index, outcome = pending.pop(future), future.result()
                 if executor:
                     changes = outcome.report.changes or (0.0,)
@@ -80,7 +82,7 @@ def _outcomes(
                 continue
             task = (part, settings, None if starts is None else starts[index])
             if executor:
-                pending[executor.submit(_solve, *task)] = index
+                pending[executor.submit(Portable(_solve), *task)] = index
             elif threads == 1 or len(parts) == 1:
                 yield index, _solve(*task, partial(listener.hear, index), threads > 1)
             else:
@@ -99,26 +101,27 @@ def _outcomes(
 
 def reconstruct(
     scan: Scan,
-    settings: Settings | None = None,
+    settings: SettingsLike = None,
     *,
     progress: Callback | None = None,
     start: Array | None = None,
     executor: Executor | None = None,
     threads: int | None = None,
     check: bool = True,
+    strict: bool = False,
 ) -> Result:
     """The image of a scan, whole or partial.
 
     `start` is an earlier image of the same shape to begin from. Parts run on `threads` threads, by default
     one for each core, or on `executor`, which reports progress only as each part ends. `check=False`
-    saves holding a camera's image against its readings.
+    saves holding a camera's image against its readings. With `strict`, a warning raises InputError.
     """
-    began, settings, parts = time.perf_counter(), settings or Settings(), parts_of(scan)
-    if threads is not None and threads < 1:
+    began, settings, parts = time.perf_counter(), as_settings(settings), parts_of(scan)
+    if threads is not None and (threads := as_int("threads", threads)) < 1:
         raise InputError(f"threads must be 1 or more, not {threads}")
     is_complex = settings.phase and isinstance(scan, MriScan)
     planes = np.zeros((len(parts), *parts.shape), np.complex64 if is_complex else np.float32)
-    check_start(start, parts.arranged(planes).shape)
+    start = checked_start(start, parts.arranged(planes).shape)
     starts, listener = None if start is None else parts.planes(start), _Listener(progress, len(parts))
     done = {}
     with one_blas_thread if len(parts) > 1 else nullcontext():
@@ -133,7 +136,7 @@ def reconstruct(
     reports, notes, warnings = zip(*(done[index] for index in sorted(done)), strict=True)
     if (empty := len(parts) - len(done)) and not listener.cancelled:
         warnings += ((f"{empty:,} of the {len(parts):,} {parts.noun} hold no signal and are left at zero",),)
-    return Result(
+    result = Result(
         parts.arranged(planes),
         settings,
         reports,
@@ -145,6 +148,9 @@ def reconstruct(
         parts.axes,
         scan.geometry if isinstance(scan, MriScan) else None,
     )
+    if strict:
+        refuse_warnings(result.warnings)
+    return result
 
 
 def _merged(of_scan: tuple[str, ...], of_parts: tuple[tuple[str, ...], ...]) -> tuple[str, ...]:
@@ -158,7 +164,7 @@ def _merged(of_scan: tuple[str, ...], of_parts: tuple[tuple[str, ...], ...]) -> 
     return tuple(merged)
 
 
-def predict(scan: Scan, held_out: Array, settings: Settings | None = None) -> Prediction:
+def predict(scan: Scan, held_out: Array, settings: SettingsLike = None) -> Prediction:
     """Reconstruct a scan's first part without some measurements, and predict them.
 
     `held_out` is boolean: (pattern,) for a camera, (y, x) for a grid, and (readout,) for a trajectory.
@@ -167,7 +173,7 @@ def predict(scan: Scan, held_out: Array, settings: Settings | None = None) -> Pr
     if part is None or part.is_empty:
         raise InputError("the scan's first slice or frame holds no signal, so there is nothing to predict")
     with one_blas_thread:
-        return part.predict(held_out, settings or Settings())
+        return part.predict(held_out, as_settings(settings))
 
 
 def warm_up() -> None:

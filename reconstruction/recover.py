@@ -1,24 +1,27 @@
 """An image or signal from any operator and its data."""
 
 import time
+from contextlib import nullcontext
 
 import numpy as np
 
+from devices.arguments import wrong_type
 from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.operators.base import Operator
 from reconstruction.problem import Problem, Style
 from reconstruction.result import Callback, Progress, Result
-from reconstruction.settings import Settings
+from reconstruction.settings import SettingsLike, as_settings
 from reconstruction.solve import solve
 from reconstruction.solvers.primal_dual import PixelTerm
 from reconstruction.solvers.stopping import Run
+from reconstruction.threads import one_blas_thread
 
 
 def recover(
     operator: Operator,
     data: Array,
-    settings: Settings | None = None,
+    settings: SettingsLike = None,
     *,
     progress: Callback | None = None,
     start: Array | None = None,
@@ -28,7 +31,11 @@ def recover(
     The image has the operator's type, so it is complex if that is. With neither a weight nor a noise level
     in `settings`, the weight is chosen by holding out measurements. `start` is an earlier image.
     """
-    began, settings, data = time.perf_counter(), settings or Settings(), np.asarray(data)
+    began, settings, data = time.perf_counter(), as_settings(settings), np.asarray(data)
+    if not isinstance(operator, Operator):
+        raise wrong_type("recover", "an Operator, such as MatrixOperator(matrix, shape)", operator)
+    if data.dtype.kind not in "biufc":
+        raise InputError(f"the data must be numbers, not {data.dtype}")
     if data.shape != operator.data_shape:
         raise InputError(f"the operator gives data of shape {operator.data_shape}, but this has {data.shape}")
     if np.iscomplexobj(data) and operator.dtype.kind != "c":
@@ -37,19 +44,25 @@ def recover(
         raise InputError("the data holds NaN or infinite values: leave those measurements out")
     if not data.any():
         raise InputError("the data is all zero: there is no image in it")
-    check_start(start, operator.image_shape)
+    start = checked_start(start, operator.image_shape)
     data = data.astype(np.result_type(data, np.float32), copy=False)
     style = Style(tolerance=2e-4)  # an exactly sparse signal goes on gaining for longer than a picture
     problem = Problem(operator, data, None, PixelTerm(bool(settings.nonnegative)), style, start=start)
     run = Run(progress and (lambda iteration, change: progress(Progress(0, 1, iteration, change))))
-    found = solve(problem, settings, run)
+    # A dense matrix is the one case that BLAS's own threads are large enough to help with.
+    with nullcontext() if operator._is_dense and settings.prior != "nonlocal" else one_blas_thread:
+        found = solve(problem, settings, run)
     return Result(
         found.image, settings, (found.report,), time.perf_counter() - began, cancelled=run.cancelled
     )
 
 
-def check_start(start: Array | None, shape: tuple[int, ...]) -> None:
-    if start is not None and (start.shape != shape or not np.isfinite(start).all()):
+def checked_start(start: Array | Result | None, shape: tuple[int, ...]) -> Array | None:
+    if start is None:
+        return None
+    image = np.asarray(start.image if isinstance(start, Result) else start)
+    if image.shape != shape or image.dtype.kind not in "biufc" or not np.isfinite(image).all():
         raise InputError(
-            f"the starting image must be finite and of shape {shape}; this one has {start.shape}"
+            f"the starting image must be finite and of shape {shape}; this one has {image.shape}"
         )
+    return image

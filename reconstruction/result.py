@@ -1,5 +1,7 @@
 """What a reconstruction returns, and what it reports on the way."""
 
+import base64
+import html
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
@@ -59,6 +61,31 @@ class Result:
     @property
     def converged(self) -> bool:
         return not self.cancelled and all(report.converged for report in self.reports)
+
+    def __repr__(self) -> str:
+        facts = [
+            "×".join(map(str, self.image.shape)),
+            f"prior {self.settings.prior}",
+            f"{self.seconds:.2f} s",
+        ]
+        if not self.converged:
+            facts.append("not converged")
+        if self.warnings:
+            facts.append(f"warnings: {len(self.warnings)}")
+        return f"<Result {', '.join(facts)}>"
+
+    def _repr_png_(self) -> bytes | None:
+        """What Jupyter shows. A signal of one dimension has no picture."""
+        from acquisition.formats.writers.png import preview
+
+        return preview(self.image) if self.image.ndim > 1 else None
+
+    def _repr_html_(self) -> str | None:
+        """Only with warnings, which must stand by the picture. Jupyter prefers this to the bare PNG."""
+        if not self.warnings or (png := self._repr_png_()) is None:
+            return None
+        warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
+        return f'<img alt="The image" src="data:image/png;base64,{base64.b64encode(png).decode()}">{warnings}'
 
     def save(self, path: str | PathLike[str], metadata: Mapping[str, Any] | None = None) -> None:
         """Write the image as the command does, with its place in the patient. `metadata` is the summary."""

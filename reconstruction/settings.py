@@ -1,11 +1,21 @@
 """What a user may choose about a reconstruction. The defaults need no tuning."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
+from devices.arguments import as_bool, as_dataclass, as_float, as_int, as_text, as_word
 from devices.errors import InputError, suggest
 
 PRIORS = ("wavelet", "basis", "tv", "nonlocal", "none")
+_SPELLINGS: dict[str, Callable[[str, Any], object]] = {
+    "prior": as_word,
+    "wavelet": as_text,
+    **dict.fromkeys(("weight", "noise", "tolerance"), as_float),
+    **dict.fromkeys(("reweight", "maps", "virtual_coils", "iterations"), as_int),
+    **dict.fromkeys(("nonnegative", "phase"), as_bool),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +35,10 @@ class Settings:
     tolerance: float | None = None  # stop once an iteration changes the image by less than this fraction
 
     def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            value = field.default if value is None else _SPELLINGS[field.name](field.name, value)
+            object.__setattr__(self, field.name, value)
         if self.prior not in PRIORS:
             raise InputError(f"unknown prior '{self.prior}': {suggest(self.prior, PRIORS)}")
         if self.weight is not None and self.noise is not None:
@@ -51,3 +65,10 @@ class Settings:
     def _rescaled(self, factor: float) -> "Settings":
         """For data that has been multiplied by `factor`."""
         return replace(self, noise=self.noise and self.noise * factor)
+
+
+SettingsLike = Settings | Mapping[str, Any] | None
+
+
+def as_settings(given: SettingsLike) -> Settings:
+    return as_dataclass(Settings, "settings", given)

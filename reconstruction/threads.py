@@ -14,6 +14,7 @@ from devices.arrays import Array
 A = TypeVar("A")
 R = TypeVar("R")
 
+WAKE_S = 0.2  # on Windows, Ctrl-C does not interrupt a wait that has no end
 _lent: ContextVar[bool] = ContextVar("lent", default=False)
 
 

@@ -11,7 +11,7 @@ from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.coils.mixing import mixing
 from reconstruction.pipeline import predict
-from reconstruction.settings import Settings
+from reconstruction.settings import SettingsLike, as_settings
 from reconstruction.theory.holdout import Split, camera_split, kspace_split
 
 _CHANCE = 0.9  # of the measurements' own size; predicting nothing gives 1
@@ -51,13 +51,13 @@ class Validation:
         return text + (f" ({self.caveat})" if self.caveat else "")
 
 
-def validate(scan: Scan, settings: Settings | None = None) -> Validation:
+def validate(scan: Scan, settings: SettingsLike = None) -> Validation:
     """Reconstruct without a few of the measurements, and compare them with what the image predicts.
 
     Of many images this judges one: a camera's first, or the middle MRI slice. The choice of measurements
     is fixed, so that settings can be compared.
     """
-    settings, crowding = settings or Settings(), 1.0
+    settings, crowding = as_settings(settings), 1.0
     if isinstance(scan, CameraScan):
         split, parts, coils = camera_split(scan), scan.readings.shape[0] * scan.readings.shape[2], 1
     elif isinstance(scan, MriScan):

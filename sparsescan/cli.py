@@ -9,15 +9,15 @@ from typing import Annotated
 
 import typer
 
-import sparsescan
 from devices.errors import InputError, SparsescanError
 from sparsescan import commands
 from sparsescan.console import tolerate_any_console
+from sparsescan.version import __version__
 
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"sparsescan {sparsescan.__version__}")
+        print(f"sparsescan {__version__}")
         raise typer.Exit
 
 
@@ -43,6 +43,20 @@ def _build(arguments: list[str]) -> typer.Typer:
     for name in [name for name in names if [name] == arguments[:1]] or names:
         app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").run)
     return app
+
+
+def command(*words: object) -> None:
+    """Run a command in this process, as in command("init", "camera"). It raises where the command fails."""
+    arguments = [str(word) for word in words]
+    try:
+        status = _build(arguments)(arguments, prog_name="sparsescan", standalone_mode=False)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer's usage errors have no public class in common
+            raise
+        raise InputError(error.format_message()) from None
+    if status:
+        kind = InputError if status == 2 else SparsescanError
+        raise kind(f"sparsescan {arguments[0]} ended with status {status}: see what it printed")
 
 
 def main(arguments: list[str] | None = None) -> None:

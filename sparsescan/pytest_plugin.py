@@ -1,23 +1,5 @@
-"""The pytest fixture. pytest loads this file in every run, so it imports nothing heavy until it is used."""
+"""The fixture, for `pytest_plugins` where entry points are not loaded."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from sparsescan_pytest import sparsescan_emulator
 
-import pytest
-
-if TYPE_CHECKING:
-    from sparsescan.testing import Emulator
-
-
-@pytest.fixture
-def sparsescan_emulator() -> Iterator[Callable[..., "Emulator"]]:
-    """Call it with the arguments of `sparsescan.testing.Emulator` for one that runs until the test ends."""
-    from sparsescan.testing import Emulator
-
-    with ExitStack() as running:
-
-        def start(*arguments: Any, **options: Any) -> Emulator:
-            return running.enter_context(Emulator(*arguments, **options))
-
-        yield start
+__all__ = ["sparsescan_emulator"]

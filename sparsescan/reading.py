@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
@@ -70,12 +69,6 @@ def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 def read_options(given: Mapping[str, Any]) -> ReadOptions:
     """From flags' values as they are typed, by the names of the fields. Those left out count as not given."""
     values: dict[str, Any] = dict.fromkeys(_FLAGS) | dict(given)
-    for name in (*CHOICES, "order"):
-        values[name] = values[name] and values[name].casefold()
-    if (text := values["shape"]) is not None:
-        if not (match := re.fullmatch(r"\s*(\d{1,9})\s*(?:[x×,]\s*(\d{1,9})\s*)?", text.casefold())):
-            raise InputError(f"--shape takes rows and columns, such as 64x64, not '{text}'")
-        values["shape"] = int(match[1]), int(match[2] or match[1])
     if (name := values["plan"]) is not None:
         from acquisition.config import load_config
         from acquisition.sampling.patterns import CameraPlan

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from acquisition.scan.value import CameraScan
 from acquisition.session import Block, Hook
 from devices.errors import InputError
-from reconstruction.settings import Settings
+from reconstruction.settings import SettingsLike, as_settings
 from reconstruction.theory.holdout import ORDERED, TooFewError
 from reconstruction.validation import Validation, validate
 
@@ -16,7 +16,7 @@ _GROWTH = 1.1  # so that all the checks together cost no more than some dozens o
 
 def stop_at_psnr(
     target_db: float,
-    settings: Settings | None = None,
+    settings: SettingsLike = None,
     *,
     on_check: Callable[[Block, Validation], object] | None = None,
 ) -> Hook:
@@ -27,6 +27,7 @@ def stop_at_psnr(
     """
     if not 0 < target_db < math.inf:
         raise InputError(f"the target PSNR must be above 0 dB, not {target_db}")
+    settings = as_settings(settings)
     due, reached, warned = 0.0, False, False
 
     def hook(block: Block) -> bool:

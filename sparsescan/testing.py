@@ -8,13 +8,13 @@ from acquisition.sampling.exposures import bitmaps
 from acquisition.sampling.patterns import CameraPlan
 from acquisition.scan.limits import check_shape
 from devices.arrays import Shape
-from devices.camera.table import SimulatedCameraTable
+from devices.camera.simulated_config import SimulatedCameraTable
 from devices.contract import check_camera, check_scanner
 from devices.errors import InputError
 from devices.protocols import Camera, Scanner
 from devices.serial.board import Bench
 from devices.serial.emulator import Server
-from devices.serial.table import SerialCameraTable
+from devices.serial.port_config import SerialCameraTable
 
 __all__ = ["Emulator", "check_device"]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from acquisition.sampling.patterns import HadamardPatterns, MaskPatterns, MatrixPatterns, RandomPatterns, Role
 from acquisition.scan.value import CameraScan, GridSlice, MriScan, Scan
+from devices.arguments import wrong_type
 
 _FAMILIES = {
     HadamardPatterns: "hadamard",
@@ -19,6 +20,8 @@ _FAMILIES = {
 
 def describe(scan: Scan) -> dict[str, Any]:
     """The object that `sparsescan info --json` prints; docs/formats.md lists its keys."""
+    if not isinstance(scan, CameraScan | MriScan):
+        raise wrong_type("describe", "a scan from acquire or open_scan", scan)
     record = scan.record
     return {
         "format": record.format,

@@ -11,6 +11,7 @@ import numpy as np
 from acquisition.formats.containers.bart import pair
 from acquisition.formats.writers.picture import Picture, Voxel
 from acquisition.scan.geometry import Geometry
+from devices.arguments import as_path
 from devices.arrays import Array
 from devices.errors import InputError, require, suggest
 
@@ -46,7 +47,7 @@ def save_image(
     TIFF hold 16 bits of the magnitude, with the values of black and white in their description.
     `axes` and `geometry` are those of a `Result`, whose `save` passes them.
     """
-    path, image = Path(path), np.asarray(image)
+    path, image = as_path("path", path), np.asarray(image)
     writer = importlib.import_module(f"{__package__}.writers.{_WRITERS[check_image_path(path)]}")
     if image.ndim < 2 or not image.size or image.dtype.kind not in "biufc":
         raise InputError(f"cannot write {path}: an image is a numeric array [..., y, x], not {image.shape}")

@@ -1,14 +1,21 @@
 """open_scan: any recording, ours or another tool's, as a Scan."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from acquisition.formats.containers.container import Container
 from acquisition.formats.containers.detect import MRD_STREAM, read_container, recognise
+from acquisition.formats.containers.memory import arrays_in_memory
 from acquisition.formats.meaning.variables import is_single_pixel, with_complex_parts_joined
-from acquisition.formats.options import ReadOptions
+from acquisition.formats.options import ReadOptions, numeric_array
 from acquisition.formats.remarks import Remarks, printable
 from acquisition.scan.value import CameraScan, Scan
+from devices.arguments import as_dataclass
 from devices.errors import InputError
 
 _MRI_ONLY = (
@@ -27,23 +34,39 @@ _USED = {
     "fastmri": ("--mask", "--shape"),
 }
 _CORRECTIONS = ("--delay", "--polarity")
-_DEFAULTS = ReadOptions()
 
 
-def open_scan(path: str | PathLike[str], options: ReadOptions = _DEFAULTS) -> Scan:
+def open_scan(
+    path: str | PathLike[str] | ArrayLike | Mapping[str, ArrayLike],
+    options: ReadOptions | Mapping[str, Any] | None = None,
+) -> Scan:
     """Read a recording in any supported format, which is recognised by content. The file is never changed.
 
+    An array is read as if it had been saved as .npy, and a dict of arrays as if as .npz.
     What had to be guessed is in `scan.record.notes`; what cannot be guessed raises InputError, naming the
     option that settles it. The slices of a volume are read when they are used, so the file has to stay.
     """
-    path = Path(path)
+    options, source = as_dataclass(ReadOptions, "options", options), _source(path)
+    name = str(source.path if isinstance(source, Container) else source)
     try:
-        scan, ignored = _interpret(_load(path, options), options)
+        scan, ignored = _interpret(
+            source if isinstance(source, Container) else _load(source, options), options
+        )
         scan = _corrected(scan, options)
     except InputError as error:
-        raise InputError(printable(str(error) if str(path) in str(error) else f"{path}: {error}")) from error
+        raise InputError(printable(str(error) if name in str(error) else f"{name}: {error}")) from error
     warnings = [f"ignored {', '.join(ignored)}: no effect on this kind of file"] if ignored else []
     return Remarks(warnings=warnings).onto(scan)
+
+
+def _source(given: Any) -> Path | Container:
+    if isinstance(given, str | PathLike):
+        return Path(given)
+    if isinstance(given, Mapping):
+        return arrays_in_memory(
+            {str(name): numeric_array(f"'{name}'", np.atleast_1d(value)) for name, value in given.items()}
+        )
+    return arrays_in_memory(numeric_array("open_scan", given))
 
 
 def _load(path: Path, options: ReadOptions) -> Container | Scan:

@@ -2,12 +2,15 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from acquisition.scan.lock import refuse_if_recording
 from devices.errors import InputError, StorageError
+
+_PAUSES_S = (0.005, 0.01, 0.02, 0.05, *[0.1] * 5, *[0.25] * 6)  # about two seconds in all
 
 
 def check_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:
@@ -36,14 +39,27 @@ def atomic_output(path: Path) -> Iterator[Path]:
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
             refuse_if_recording(path)
-            draft.replace(path)
+            _replace(draft, path)
             _sync_folder(path.parent)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise StorageError(
-            f"cannot write {path}: {error.strerror or error}; check the folder's permissions and free space"
+            f"cannot write {path}: {error.strerror or error}; check the folder's permissions and free space, "
+            "and close any program that has the file open"
         ) from error
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses to replace a file that a reader holds open, such as a viewer or a virus scanner."""
+    for pause_s in _PAUSES_S:
+        try:
+            draft.replace(path)
+        except PermissionError:
+            time.sleep(pause_s)
+        else:
+            return
+    draft.replace(path)
 
 
 def _sync_folder(folder: Path) -> None:

@@ -50,6 +50,10 @@ class CameraScan:
     def shape(self) -> Shape:
         return self.plan.patterns.shape
 
+    def __repr__(self) -> str:
+        frames, _, channels = self.readings.shape
+        return _one_line(self, {"frames": frames, "channels": channels})
+
 
 @dataclass(frozen=True, eq=False)
 class GridSlice:
@@ -115,5 +119,17 @@ class MriScan:
     voxel_mm: tuple[float, float, float] | None = None  # along the image's (z, y, x)
     geometry: Geometry | None = None
 
+    def __repr__(self) -> str:
+        return _one_line(self, {"coils": self.coils, "images": len(self.slices)})
+
 
 Scan = CameraScan | MriScan
+
+
+def _one_line(scan: Scan, counts: Mapping[str, int]) -> str:
+    record = scan.record
+    facts = ["{}×{}".format(*scan.shape), *(f"{count} {name}" for name, count in counts.items() if count > 1)]
+    facts.append(f"{record.measured:,} of {record.planned:,} measurements")
+    if record.warnings:
+        facts.append(f"warnings: {len(record.warnings)}")
+    return f"<{type(scan).__name__} {', '.join(facts)}>"

@@ -26,6 +26,8 @@ class PairedCamera:
     """
 
     def __init__(self, modulator: Modulator, detector: Detector, settle_s: float = 0.0) -> None:
+        if not callable(getattr(detector, "read", None)):
+            raise InputError(f"the detector {type(detector).__name__} needs a method read()")
         self._modulator, self._detector, self._settle_s = modulator, detector, settle_s
         self._name = type(modulator).__name__
         self._open: ExitStack | None = None
@@ -36,8 +38,9 @@ class PairedCamera:
                 with _reporting(f"opening the modulator {self._name}"):
                     stack.enter_context(self._modulator)
             try:
-                with _reporting("opening the detector"):
-                    stack.enter_context(self._detector)
+                if isinstance(self._detector, AbstractContextManager):
+                    with _reporting("opening the detector"):
+                        stack.enter_context(self._detector)
             finally:
                 stack.push(self._park)  # last in, so that nothing delays it on the way out
             self._open = stack.pop_all()
@@ -51,11 +54,13 @@ class PairedCamera:
                 stack.__exit__(*exception)  # type: ignore[arg-type]
 
     def info(self) -> DeviceInfo:
-        info = self._detector.info()
+        plain = DeviceInfo({"detector": type(self._detector).__name__})
+        info: DeviceInfo = getattr(self._detector, "info", lambda: plain)()
         return replace(info, identity={**info.identity, "modulator": self._name})
 
     def counters(self) -> Mapping[str, int]:
-        return self._detector.counters()
+        counters: Mapping[str, int] = getattr(self._detector, "counters", dict)()
+        return counters
 
     def measure(self, first: int, bitmaps: Bitmaps) -> tuple[Array, Array]:
         if not self._open:
@@ -84,6 +89,9 @@ def load_modulator(reference: str, options: Mapping[str, object]) -> Modulator:
         raise InputError(f"device.modulator: there is no file {source}")
     with _reporting(f"device.modulator: importing {source}", InputError):
         module = _run_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+        if name not in vars(module):
+            # As `from module import name` would, which is when a clash with our packages is explained.
+            importlib.__import__(module.__name__, fromlist=[name])
     classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
     if name not in classes:
         hint = suggest(name, classes) if classes else "it defines none"

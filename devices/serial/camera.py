@@ -15,11 +15,11 @@ from devices.errors import DeviceError, InputError
 from devices.protocols import Bitmaps, DeviceInfo
 from devices.serial import messages
 from devices.serial.batches import Batching
+from devices.serial.keys import SerialCameraKeys
 from devices.serial.link import Link, PlaceLostError
 from devices.serial.messages import START, U32, Ability, Hello, Kind, Mode, Problem
 from devices.serial.port import Port
 from devices.serial.preload import Manifest, read_manifest
-from devices.serial.table import SerialCameraTable
 
 _EVENTS = ("retries", "damaged_frames", "missed_triggers", "resets", "reconnects")
 _SLIPS, _RESETS = 8, 30  # with no new reading between them, before giving up
@@ -28,7 +28,7 @@ _SLIPS, _RESETS = 8, 30  # with no new reading between them, before giving up
 class SerialCamera:
     """A `Camera`. Every reading is matched to its exposure by the number that travels with it."""
 
-    def __init__(self, table: SerialCameraTable, shape: Shape) -> None:
+    def __init__(self, table: SerialCameraKeys, shape: Shape) -> None:
         self._table, self._shape = table, (shape[0], shape[1])
         self._port = Port(table.port, table.timeout_s, baudrate=table.baud)
         self._events: Counter[str] = Counter()

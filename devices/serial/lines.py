@@ -9,9 +9,9 @@ from typing import Self
 
 from devices.errors import DeviceError
 from devices.protocols import DeviceInfo
+from devices.serial.keys import PairedCameraKeys
 from devices.serial.messages import text
 from devices.serial.port import Port, UnpluggedError, is_text
-from devices.serial.table import PairedCameraTable
 
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|nan)", re.IGNORECASE)
 _OVERLOAD = 9.9e37  # what SCPI instruments answer when out of range
@@ -30,7 +30,7 @@ class LineDetector:
     query is never repeated while its answer may still come, and an answer too many stops the scan.
     """
 
-    def __init__(self, table: PairedCameraTable) -> None:
+    def __init__(self, table: PairedCameraKeys) -> None:
         self._table = table
         bits, parity, stops = list(table.framing)
         self._port = Port(

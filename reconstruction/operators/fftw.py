@@ -7,8 +7,9 @@ import math
 import os
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -49,32 +50,52 @@ def _wisdom_file() -> Path:
     """Load the wisdom of earlier runs, once, and say where to keep more."""
     folder = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
     path = Path(folder, "sparsescan", "fftw-wisdom")
-    with suppress(OSError):  # FFTW itself rejects wisdom that is damaged or from another build
-        pyfftw.import_wisdom((b"", path.read_bytes(), b""))
+    with suppress(OSError):
+        wisdom = path.read_bytes()
+        if _plans_alone():  # FFTW itself rejects wisdom that is damaged or from another build
+            pyfftw.import_wisdom((b"", wisdom, b""))
     return path
+
+
+def _plans_alone() -> bool:
+    """Whether no other thread can be planning. Only then is FFTW's global wisdom safe to read or add to.
+
+    pyFFTW does not lend out its planning lock. Our own threads take `_planning`, and the caller's waits.
+    """
+    theirs = [thread for thread in threading.enumerate() if not thread.name.startswith("sparsescan")]
+    return "pyfftw" not in sys.modules or len(theirs) <= 1
 
 
 class Plan:
     """Unnormalised, uncentred transforms of `buffer` along some axes."""
 
+    forward: Callable[[], object]
+    backward: Callable[[], object]
+
     def __init__(self, shape: tuple[int, ...], axes: tuple[int, ...]) -> None:
         self.buffer: Array = pyfftw.empty_aligned(shape, np.complex64)
-        measure = math.prod(shape) >= _WORTH_MEASURING
+        if math.prod(shape) < _WORTH_MEASURING:
+            # A plan that FFTW only estimates would follow whatever wisdom there is, and round differently.
+            self.forward = partial(np.fft.fftn, self.buffer, axes=axes, out=self.buffer)
+            self.backward = partial(np.fft.ifftn, self.buffer, axes=axes, norm="forward", out=self.buffer)
+            return
         with _planning:
-            path, known = _wisdom_file(), pyfftw.export_wisdom()
-            if not measure:  # an estimate would use whatever wisdom there is by now, and round differently
-                pyfftw.forget_wisdom()
-            flags = ("FFTW_MEASURE" if measure else "FFTW_ESTIMATE",)
+            path = _wisdom_file()
+            known = _wisdom()
             self.forward, self.backward = (
-                pyfftw.FFTW(self.buffer, self.buffer, axes, way, flags, planning_timelimit=1.0).execute
+                pyfftw.FFTW(
+                    self.buffer, self.buffer, axes, way, ("FFTW_MEASURE",), planning_timelimit=1.0
+                ).execute
                 for way in ("FFTW_FORWARD", "FFTW_BACKWARD")
             )
-            if not measure:
-                pyfftw.forget_wisdom()
-                pyfftw.import_wisdom(known)
-            elif len(wisdom := pyfftw.export_wisdom()[1]) > len(known[1]):
+            if known and len(wisdom := _wisdom()) > len(known):
                 with suppress(StorageError), atomic_output(path) as draft:  # a read-only home only costs time
                     draft.write_bytes(wisdom)
+
+
+def _wisdom() -> bytes:
+    """For single precision; empty where it is not safe to ask."""
+    return bytes(pyfftw.export_wisdom()[1]) if _plans_alone() else b""
 
 
 def plan(shape: tuple[int, ...], axes: tuple[int, ...]) -> Plan:

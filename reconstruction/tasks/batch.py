@@ -4,7 +4,7 @@ import os
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Executor, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -18,7 +18,7 @@ from reconstruction.tasks.cluster import Cluster
 from reconstruction.tasks.receipts import Receipt
 from reconstruction.tasks.task import Figures, Task, perform
 from reconstruction.tasks.worker import Tell, Workers, explain
-from reconstruction.threads import cores
+from reconstruction.threads import WAKE_S, cores
 
 
 @dataclass(frozen=True)
@@ -107,10 +107,10 @@ def run_batch(
 
     pool = ThreadPoolExecutor(count)
     try:
-        for future in as_completed(
-            [pool.submit(attempt, *pair) for pair in zip(tasks, outputs, strict=True)]
-        ):
-            yield future.result()
+        pending = {pool.submit(attempt, *pair) for pair in zip(tasks, outputs, strict=True)}
+        while pending:
+            done, pending = wait(pending, WAKE_S, FIRST_COMPLETED)
+            yield from (future.result() for future in done)
     finally:
         stopping.set()
         pool.shutdown(wait=cluster is None, cancel_futures=True)  # closing the cluster frees its threads

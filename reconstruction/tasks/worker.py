@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from devices.errors import InputError, SparsescanError
+from reconstruction.portable import Portable
 
 T = TypeVar("T")
 # Passes news, unless it is None, to the caller. Returns True once the caller wants the call to stop.
@@ -44,7 +45,7 @@ def _exit_with_parent() -> None:
 
 def _serve(pipe: Any, prepare: Callable[[], object] | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends its workers
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, name="sparsescan-parent", daemon=True).start()
     lock = threading.Lock()  # progress comes from many threads
 
     def tell(news: object) -> bool:
@@ -73,7 +74,7 @@ class _Process:
     def __init__(self, prepare: Callable[[], object] | None) -> None:
         context = multiprocessing.get_context("spawn")  # a fork would copy locks that threads hold
         self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs, prepare), daemon=True)
+        self.process = context.Process(target=Portable(_serve), args=(theirs, prepare), daemon=True)
         self.process.start()
         theirs.close()
 

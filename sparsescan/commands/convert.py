@@ -23,25 +23,10 @@ def run(
     reading: ReadOptions,
 ) -> None:
     """Turn a recording into a scan, or a scan into another tool's format."""
-    from acquisition.formats.containers.companions import source_files
-    from acquisition.formats.convert import check_export_path, export_files, export_scan
-    from acquisition.formats.read import open_scan
-    from acquisition.scan.atomic import check_output
+    from acquisition.formats.convert import convert
 
-    check_export_path(target)
-    inputs = source_files(source, reading)
-    check_output(target, force=force, inputs=inputs)
-    scan = open_scan(source, reading)
-    files, record = export_files(target, scan), scan.record
-    for file in files:
-        check_output(file, force=force, inputs=inputs)
-    notes = [*record.notes, *export_scan(target, scan)]
-    partial = (
-        []
-        if record.complete
-        else [f"the scan holds {record.measured:,} of {record.planned:,} planned measurements"]
-    )
-    for label, lines in (("note", notes), ("warning", [*record.warnings, *partial])):
+    converted = convert(source, target, reading, force=force)
+    for label, lines in (("note", converted.notes), ("warning", converted.warnings)):
         for line in lines:
             print(f"{label}: {line}", file=sys.stderr)
-    print(f"wrote {', '.join(map(str, files))}")
+    print(f"wrote {', '.join(map(str, converted.files))}")

@@ -38,10 +38,10 @@ def run(
 ) -> None:
     """Export a scan's patterns as 1-bit images, to preload a DMD."""
     from acquisition.config import load_config
-    from acquisition.export import Placement, export_patterns
+    from acquisition.pattern_images import Placement, export_patterns
     from acquisition.sampling.patterns import CameraPlan
     from acquisition.signals import Interrupts
-    from devices.camera.table import SimulatedCameraTable
+    from devices.camera.simulated_config import SimulatedCameraTable
 
     for flag, value in {"--width": width, "--height": height, "--binning": binning}.items():
         if value is not None and not 1 <= value <= 8192:

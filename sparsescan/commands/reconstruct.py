@@ -12,6 +12,7 @@ from acquisition.formats.options import ReadOptions
 from devices.errors import InputError
 from reconstruction.settings import PRIORS, Settings
 from sparsescan.flags import Strict
+from sparsescan.inputs import expanded, is_batch
 from sparsescan.reading import reading_flags
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 @reading_flags
 def run(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings in any known format.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings, wildcards or folders.")],
     output: Annotated[
         str, _option("OUT", "An image, whose ending picks the format, or a batch's folder.", "--output", "-o")
     ],
@@ -66,7 +67,7 @@ def run(
     from reconstruction.tasks.task import Task
 
     settings = Settings(
-        prior=prior.casefold(),
+        prior=prior,
         wavelet=wavelet,
         weight=weight,
         noise=noise,
@@ -81,6 +82,10 @@ def run(
     target = Path(output)
     if not output:
         raise InputError("-o is empty: name an image, such as image.png, or a folder")
+    if any(map(is_batch, files)):
+        from acquisition.formats.containers.companions import companion_files
+
+        files = expanded(files, companion_files(reading))
     if len(files) > 1 or output.endswith(("/", os.sep)) or target.is_dir() or not target.suffix:
         from reconstruction.tasks.batch import distinct, run_batch
         from sparsescan.reporting import report_batch

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from acquisition.formats.remarks import printable
-from acquisition.sampling.tables import SAMPLINGS
+from acquisition.sampling.kinds import SAMPLINGS
 from sparsescan.planning.planner import SHARES, Plan
 from sparsescan.planning.search import RATIOS
 from sparsescan.planning.simulation import Point, name_of

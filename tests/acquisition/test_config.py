@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from acquisition.config import DEVICES, TopTable, load_config
-from acquisition.sampling.tables import SAMPLINGS
+from acquisition.sampling.kinds import SAMPLINGS
 from devices.errors import InputError
 
 TEXT = """\

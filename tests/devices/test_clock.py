@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from devices.camera.table import SimulatedCameraTable
+from devices.camera.simulated_config import SimulatedCameraTable
 from devices.clock import Pacer
-from devices.mri.table import SimulatedMriTable
+from devices.mri.scanner_config import SimulatedMriTable
 from devices.protocols import Bitmaps
 
 

@@ -5,12 +5,16 @@ from pathlib import Path
 from acquisition.formats.containers.bart import TRAJECTORY_SUFFIX
 from acquisition.formats.containers.container import Container, Variable
 from acquisition.formats.containers.detect import MRD_STREAM, read_container, recognise
-from acquisition.formats.options import ReadOptions
+from acquisition.formats.containers.memory import arrays_in_memory
+from acquisition.formats.options import ArrayInMemory, ReadOptions
 from devices.errors import InputError, suggest
 
 
 def companion(container: Container, name: str, flag: str, options: ReadOptions) -> tuple[Variable, Container]:
     """The array that `flag` names, and its file: a variable of `container`, FILE or FILE:VARIABLE."""
+    if isinstance(name, ArrayInMemory):
+        given = arrays_in_memory(name.array)
+        return given.variables["array"], given
     if name in container.variables:
         return container.variables[name], container
     path, variable = companion_path(name)
@@ -37,10 +41,14 @@ def companion_path(name: str) -> tuple[Path, str]:
     return Path(name), ""
 
 
+def companion_files(options: ReadOptions) -> list[Path]:
+    names = (options.mask, options.trajectory, options.patterns)
+    return [companion_path(name)[0] for name in names if name and not isinstance(name, ArrayInMemory)]
+
+
 def source_files(path: Path, options: ReadOptions) -> list[Path]:
     """Every file that reading `path` may open, so that no output replaces one of them."""
-    names = (options.mask, options.trajectory, options.patterns)
-    paths = [path, *(companion_path(name)[0] for name in names if name)]
+    paths = [path, *companion_files(options)]
     stems = [p.with_suffix("") if p.suffix.lower() in (".cfl", ".hdr") else p for p in paths]
     stems.append(Path(f"{stems[0]}{TRAJECTORY_SUFFIX}"))
     return paths + [Path(f"{stem}{ending}") for stem in stems for ending in (".cfl", ".hdr", ".CFL", ".HDR")]

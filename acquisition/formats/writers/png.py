@@ -1,29 +1,51 @@
 """PNG images."""
 
+import io
 import math
 from pathlib import Path
 
 import numpy as np
+from PIL import Image, PngImagePlugin
 
 from acquisition.formats.writers.levels import sixteen_bits
 from acquisition.formats.writers.picture import Picture
 from acquisition.scan.atomic import atomic_output
 from devices.arrays import Array
 
+_MOST_PREVIEWED = 16
+_PREVIEW_SIDES = (384, 1024)  # pixels: a smaller image is enlarged, and a larger one reduced
+
 
 def write_image(path: Path, picture: Picture) -> None:
-    from PIL import Image, PngImagePlugin
-
     levels, scale = sixteen_bits(path, picture.image)
-    count, height, width = levels.shape
-    across = math.ceil(math.sqrt(count))  # a stack is tiled in reading order
-    tiles = np.pad(levels, ((0, -count % across), (0, 0), (0, 0))).reshape(-1, across, height, width)
     text = PngImagePlugin.PngInfo()
     text.add_text("Description", picture.description(scale))
     if gamma := _viewing_gamma(levels):
         text.add(b"gAMA", round(gamma * 100_000).to_bytes(4, "big"))
     with atomic_output(path) as draft:
-        Image.fromarray(tiles.swapaxes(1, 2).reshape(-1, across * width)).save(draft, "PNG", pnginfo=text)
+        Image.fromarray(_tiled(levels)).save(draft, "PNG", pnginfo=text)
+
+
+def preview(image: Array) -> bytes:
+    """An 8-bit PNG of a size to look at. Of a long stack it shows planes at even steps."""
+    planes = image.reshape(-1, *image.shape[-2:])
+    levels, _ = sixteen_bits(Path("a preview"), planes[:: math.ceil(len(planes) / _MOST_PREVIEWED)])
+    gamma = _viewing_gamma(levels)
+    shades = (_tiled(levels) / 65535) ** (1 / (2.2 * gamma) if gamma else 1)
+    shown = Image.fromarray(np.rint(255 * shades).astype(np.uint8))
+    zoom = max(1, _PREVIEW_SIDES[0] // max(shown.size))
+    shown = shown.resize((zoom * shown.width, zoom * shown.height), Image.Resampling.NEAREST)
+    shown.thumbnail((_PREVIEW_SIDES[1],) * 2)
+    shown.save(file := io.BytesIO(), "PNG")
+    return file.getvalue()
+
+
+def _tiled(levels: Array) -> Array:
+    """A stack in reading order."""
+    count, height, width = levels.shape
+    across = math.ceil(math.sqrt(count))
+    tiles = np.pad(levels, ((0, -count % across), (0, 0), (0, 0))).reshape(-1, across, height, width)
+    return tiles.swapaxes(1, 2).reshape(-1, across * width)
 
 
 def _viewing_gamma(levels: Array) -> float | None:

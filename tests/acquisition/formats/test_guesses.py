@@ -53,7 +53,7 @@ def test_each_pair_of_origins_is_found_and_can_be_stated(saved, shape, centred, 
 
 
 def test_a_photograph_shows_its_origin_by_the_jump_at_its_border(saved):
-    photo = pictures.camera()[::8, ::8].astype(float)
+    photo = pictures.camera().reshape(64, 8, 64, 8).mean((1, 3))
     close(magnitude(read(saved(np.fft.fftshift(np.fft.fft2(photo, norm="ortho"))))), photo)
     close(magnitude(scan := read(saved(fft(photo)))), photo)
     assert (scan.record.notes, scan.record.warnings) == ((), ())

@@ -3,8 +3,8 @@ import pytest
 import tifffile
 from PIL import Image
 
+from acquisition.sampling.camera_config import MasksTable, RandomTable
 from acquisition.sampling.patterns import RandomPatterns
-from acquisition.sampling.tables import MasksTable, RandomTable
 from devices.errors import InputError
 from devices.protocols import Bitmaps
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from devices.camera.table import SimulatedCameraTable
+from devices.camera.simulated_config import SimulatedCameraTable
 from devices.errors import DeviceError, InputError
 from devices.protocols import Bitmaps
 

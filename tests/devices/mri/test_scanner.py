@@ -8,7 +8,7 @@ from skimage.data import shepp_logan_phantom
 
 from devices.errors import DeviceError, InputError
 from devices.mri.coils import sensitivities
-from devices.mri.table import SimulatedMriTable
+from devices.mri.scanner_config import SimulatedMriTable
 
 POSITIONS = np.random.default_rng(0).uniform(-8, 8, (40, 2))
 

@@ -18,7 +18,7 @@ from devices.errors import DeviceError, InputError
 from devices.protocols import Bitmaps
 from devices.serial import link
 from devices.serial.frames import Frame, Parser
-from devices.serial.table import SerialCameraTable
+from devices.serial.port_config import SerialCameraTable
 
 SHAPE = (2, 4)
 SHOWN = Bitmaps(SHAPE, np.array([[0xFF], [0xC0]], np.uint8))

@@ -13,7 +13,7 @@ import pytest
 import serial
 
 from acquisition.config import load_config
-from acquisition.export import Placement, export_patterns
+from acquisition.pattern_images import Placement, export_patterns
 from acquisition.sampling.exposures import bitmaps
 from acquisition.session import acquire
 from devices.errors import DeviceError

@@ -14,7 +14,7 @@ from acquisition.session import acquire
 from devices.errors import DeviceError, InputError
 from devices.serial import lines
 from devices.serial.lines import LineDetector
-from devices.serial.table import PairedCameraTable
+from devices.serial.port_config import PairedCameraTable
 from sparsescan.testing import check_device
 
 MODULATOR = """

@@ -7,10 +7,10 @@ import pytest
 
 from acquisition.sampling.exposures import bitmaps, exposure_plan
 from acquisition.sampling.hadamard import hadamard_patterns
+from acquisition.sampling.kinds import SAMPLINGS
 from acquisition.sampling.patterns import CameraPlan, MatrixPatterns, Role
-from acquisition.sampling.tables import SAMPLINGS
 from acquisition.scan.value import CameraScan, Record
-from devices.camera.table import SimulatedCameraTable
+from devices.camera.simulated_config import SimulatedCameraTable
 from devices.errors import InputError
 from reconstruction.camera.readings import clean
 from reconstruction.camera.series import median

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from acquisition.sampling.trajectories import radial_positions, spiral_positions
 from devices.errors import InputError
-from devices.mri.table import SimulatedMriTable
+from devices.mri.scanner_config import SimulatedMriTable
 from reconstruction.operators.nufft import NufftOperator, density_weights, grid_coils
 from reconstruction.threads import second_core
 

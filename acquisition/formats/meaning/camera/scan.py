@@ -248,7 +248,7 @@ def _family(family: str, shape: Shape, count: int, seed: int) -> Patterns:
         return ordered_patterns(shape, "natural", count, seed)
     if family == "scrambled-hadamard":
         return scrambled_patterns(shape, count, seed)
-    from acquisition.sampling.tables import RandomTable
+    from acquisition.sampling.camera_config import RandomTable
 
     if count > math.prod(shape):
         raise InputError(f"{count:,} random masks are more than the {spell(shape)} pixels: check --shape")

@@ -71,9 +71,8 @@ def _borders(kspace: Array) -> dict[str, list[_Border]]:
         energy, steps = (_by_line(values, axis) for values in (images, images - before))
         brightness = np.minimum(energy, np.roll(energy, 1)) / energy.max()
         large, opposite = np.sort(steps)[len(steps) * 9 // 10], np.roll(steps, len(steps) // 2)
-        jumps = (steps > _JUMP * large) | (
-            (steps > large) & (steps > _JUMP * opposite) & (brightness > _CUTS)
-        )
+        both_bright = np.minimum(brightness, np.roll(brightness, len(steps) // 2)) > _CUTS
+        jumps = (steps > _JUMP * large) | ((steps > large) & (steps > _JUMP * opposite) & both_bright)
         for name, first in (("corner", 0), ("centre", len(energy) - len(energy) // 2)):
             nearness = energy @ np.cos(2 * np.pi * (np.arange(len(energy)) - first) / len(energy))
             borders[name].append(_Border(float(brightness[first]), bool(jumps[first]), bool(nearness < 0)))

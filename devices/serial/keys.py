@@ -1,20 +1,18 @@
-"""The `[device]` tables of instruments on a serial line."""
+"""The `[device]` keys of instruments on a serial line."""
 
 import re
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, JsonValue, ValidationInfo, field_validator
 
-from devices.arrays import Shape
-from devices.protocols import Camera
+from devices.config_table import ConfigPath, DeviceTable, config_path
 from devices.scenes import SceneName
-from devices.tables import ConfigPath, DeviceTable, config_path
 
 _Positive = Annotated[float, Field(gt=0)]
 _Settle = Annotated[float, Field(ge=0, le=60)]
 
 
-class _PortTable(DeviceTable):
+class _PortKeys(DeviceTable):
     instrument: ClassVar[Literal["camera", "mri"]] = "camera"
 
     port: str = Field(min_length=1)
@@ -29,7 +27,7 @@ class _PortTable(DeviceTable):
     """Readings at or above this are clipped. Default: what the board reports, if anything."""
 
 
-class SerialCameraTable(_PortTable):
+class SerialCameraKeys(_PortKeys):
     """A board that speaks the framed protocol of docs/protocol.md."""
 
     kind: Literal["serial-camera"] = "serial-camera"
@@ -48,13 +46,8 @@ class SerialCameraTable(_PortTable):
     ideal: bool | None = None
     """Whether the emulator's camera is free of noise and flaws. The driver does not use it."""
 
-    def build(self, shape: Shape, seed: int) -> Camera:
-        from devices.serial.camera import SerialCamera
 
-        return SerialCamera(self, shape)
-
-
-class PairedCameraTable(_PortTable):
+class PairedCameraKeys(_PortKeys):
     """A detector that prints numbers, paired with a modulator class of the user's."""
 
     kind: Literal["paired-camera"] = "paired-camera"
@@ -126,10 +119,3 @@ class PairedCameraTable(_PortTable):
         if value == 0:
             raise ValueError("0 would erase every reading; leave it out for 1")
         return value
-
-    def build(self, shape: Shape, seed: int) -> Camera:
-        from devices.camera.paired import PairedCamera, load_modulator
-        from devices.serial.lines import LineDetector
-
-        settle_s = (0.0 if self.query else 0.1) if self.settle_s is None else self.settle_s
-        return PairedCamera(load_modulator(self.modulator, self.options), LineDetector(self), settle_s)

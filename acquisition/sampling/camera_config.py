@@ -1,45 +1,20 @@
-"""The `[sampling]` tables of a config. A new kind is one class here and one entry in `SAMPLINGS`."""
+"""The `[sampling]` tables of a camera."""
 
 from abc import abstractmethod
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+from typing import Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from acquisition.sampling.config import SamplingTable
 from acquisition.sampling.exposures import exposure_plan
 from acquisition.sampling.hadamard import ORDERS, hadamard_patterns, scrambled_patterns
-from acquisition.sampling.kspace import cartesian_positions
 from acquisition.sampling.masks import read_masks
 from acquisition.sampling.patterns import BinaryPatterns, CameraPlan, MaskPatterns, RandomPatterns
-from acquisition.sampling.readouts import ReadoutPlan
-from acquisition.sampling.trajectories import radial_positions, spiral_positions
-from acquisition.scan.limits import MAX_SLICES, check_patterns, check_shape
-from devices.arrays import Array
+from acquisition.scan.limits import check_patterns
+from devices.config_table import ConfigPath, config_path
 from devices.errors import InputError, suggest
 from devices.randomness import words
-from devices.tables import ConfigPath, Table, config_path
-
-_Side = Annotated[int, Field(ge=1)]
-
-
-class SamplingTable(Table):
-    """A `[sampling]` table. Each subclass has a literal `kind`."""
-
-    instrument: ClassVar[Literal["camera", "mri"]]
-
-    shape: tuple[_Side, _Side] = (128, 128)
-    """The image's size in pixels, [y, x]."""
-    ratio: float = Field(0.25, gt=0, le=1)
-    """Measurements / pixels. A pattern and its complement count as one."""
-
-    @model_validator(mode="after")
-    def _within_limits(self) -> Self:
-        check_shape(self.shape, "sampling.shape")
-        return self
-
-    @abstractmethod
-    def plan(self, seed: int) -> CameraPlan | ReadoutPlan:
-        """What to measure for one frame or slice, in order."""
 
 
 class CameraSampling(SamplingTable):
@@ -128,73 +103,4 @@ class MasksTable(CameraSampling):
         return MaskPatterns(self.shape, masks.bits[: self.count])
 
 
-class MriSampling(SamplingTable):
-    instrument = "mri"
-
-    slices: int = Field(1, ge=1, le=MAX_SLICES)
-    """Slices, each sampled alike."""
-
-    @abstractmethod
-    def positions(self, seed: int) -> Array: ...
-
-    def plan(self, seed: int) -> ReadoutPlan:
-        return ReadoutPlan(self.shape, self.positions(seed), isinstance(self, CartesianTable), self.slices)
-
-
-class CartesianTable(MriSampling):
-    """Whole lines (at random or regular) or single points (at random or Poisson disc) of the k-space grid."""
-
-    kind: Literal["lines", "regular-lines", "points", "poisson"] = "lines"
-    calibration: int | None = Field(None, ge=0)
-    """Width of the fully sampled centre: 24 (16 up to 128 lines), within half of the measurements."""
-    partial_fourier: float = Field(1.0, ge=0.5, le=1)
-    """The fraction of k-space, along y, that is sampled at all; 0.5 is half k-space."""
-
-    def positions(self, seed: int) -> Array:
-        centre, part = self.calibration, self.partial_fourier
-        return cartesian_positions(
-            self.kind, self.shape, self.ratio, calibration=centre, partial_fourier=part, seed=seed
-        )
-
-
-class RadialTable(MriSampling):
-    """Spokes through the centre of k-space."""
-
-    kind: Literal["radial"] = "radial"
-    ratio: float = Field(0.25, gt=0, le=2)
-    """Samples / pixels. Spokes meet the Nyquist rate at 1.57."""
-    angles: Literal["golden", "uniform"] = "golden"
-    """Turn by the golden angle, or divide the half circle evenly."""
-    oversampling: int = Field(1, ge=1, le=4)
-    """Sample each spoke this many times more finely, on top of `ratio`; scanners use 2."""
-
-    def positions(self, seed: int) -> Array:
-        return radial_positions(
-            self.shape, self.ratio, golden=self.angles == "golden", oversampling=self.oversampling
-        )
-
-
-class SpiralTable(MriSampling):
-    """A variable-density spiral."""
-
-    kind: Literal["spiral"] = "spiral"
-    interleaves: int | None = Field(None, ge=1, le=4096)
-    """Arms, each one readout: 16, or fewer where they would be short."""
-
-    def positions(self, seed: int) -> Array:
-        return spiral_positions(self.shape, self.ratio, interleaves=self.interleaves)
-
-
-SAMPLINGS: dict[str, type[SamplingTable]] = {
-    kind: table
-    for table in (
-        HadamardTable,
-        ScrambledTable,
-        RandomTable,
-        MasksTable,
-        CartesianTable,
-        RadialTable,
-        SpiralTable,
-    )
-    for kind in get_args(table.model_fields["kind"].annotation)
-}
+CAMERA_TABLES = (HadamardTable, ScrambledTable, RandomTable, MasksTable)

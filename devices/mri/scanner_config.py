@@ -11,13 +11,13 @@ from pydantic import Field
 
 from devices.arrays import Array, Shape
 from devices.clock import Clock, Pacer
+from devices.config_table import DeviceTable
 from devices.errors import InputError
 from devices.mri.coils import CoilNoise
 from devices.mri.scanner import VirtualScanner
 from devices.mri.subjects import Pixels, Recording, Subject, coil_images, picture_subject
 from devices.protocols import DeviceInfo, Scanner
 from devices.scenes import SceneName, holds_kspace, read_scene, resample
-from devices.tables import DeviceTable
 
 _COILS, _SNR_DB, _PHASE_RAD = 8, 25.0, 1.0
 _PRESCAN_SAMPLES_PER_COIL = 128  # enough to know the covariance to a few percent

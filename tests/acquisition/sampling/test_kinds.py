@@ -5,8 +5,8 @@ import pytest
 
 import sparsescan
 from acquisition.sampling.hadamard import ORDERS
+from acquisition.sampling.kinds import SAMPLINGS
 from acquisition.sampling.patterns import CameraPlan
-from acquisition.sampling.tables import SAMPLINGS
 
 
 def plan(**sampling):

@@ -10,7 +10,7 @@ from PIL import Image
 from scipy.linalg import hadamard
 
 from acquisition.config import load_config
-from acquisition.export import _ENCODERS, Placement
+from acquisition.pattern_images import _ENCODERS, Placement
 from acquisition.session import acquire
 from devices.errors import InputError
 from sparsescan.testing import Emulator

@@ -9,10 +9,10 @@ from pydantic import Field
 
 from devices.arrays import Array, Shape
 from devices.clock import Clock, Pacer
+from devices.config_table import DeviceTable
 from devices.errors import InputError
 from devices.protocols import Camera
 from devices.scenes import SceneName, read_flat_scene, resample
-from devices.tables import DeviceTable
 
 _DLP7000 = (768, 1024)
 # Each flaw's value on a decent bench, and on an ideal instrument.
