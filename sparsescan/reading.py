@@ -23,6 +23,7 @@ _FLAGS: dict[str, tuple[type, str, str]] = {
     "centre_sample": (int, "N", "MRI: the sample of a readout, counted from 0, at the zero frequency."),
     "trajectory": (str, "ARRAY", f"MRI: the samples' positions; {_ARRAY}; or golden or uniform spokes."),
     "trajectory_units": (str, "UNITS", "MRI: the positions' units."),
+    "sequence": (str, "FILE.seq", "MRI: the Pulseq sequence that was played. [default: the one beside FILE]"),
     "plan": (str, "CONFIG", "Single-pixel log: the config that describes its patterns."),
     "patterns": (str, "ARRAY", f"Single-pixel log: your own pattern stack or matrix; {_ARRAY}."),
     "family": (str, "NAME", "Single-pixel log: the family of its patterns."),
@@ -34,6 +35,8 @@ _FLAGS: dict[str, tuple[type, str, str]] = {
     "delay": (int, "N", "Single-pixel: each reading comes N places late; negative for early."),
     "polarity": (str, "KIND", "Single-pixel: how the output goes with light, or that masks were inverted."),
     "columns": (str, "LIST", "Single-pixel log: the columns with readings, by name or number from 1."),
+    "samples": (float, "N", "Digitiser trace: the samples to each exposure; it may be fractional."),
+    "sync": (str, "COLUMN", "Digitiser trace: the channel whose edges start the exposures."),
     "decimal": (str, "MARK", "Text log: the decimal mark."),
 }
 

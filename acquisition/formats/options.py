@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from devices.arguments import (
     as_bool,
+    as_float,
     as_int,
     as_list,
+    as_path,
     as_shape,
     as_text,
     as_word,
@@ -29,13 +31,20 @@ Kept = TypeVar("Kept")
 
 CHOICES = {
     "trajectory_units": ("cycles/fov", "cycles/pixel", "rad/pixel", "edge"),
-    "family": ("hadamard", "scrambled-hadamard", "random"),
+    "family": ("hadamard", "scrambled-hadamard", "random", "raster", "s-matrix", "fourier"),
     "readings": ("single", "pairs", "halves", "differences"),
     "decimal": ("point", "comma"),
     "image_origin": ("centre", "corner"),
     "polarity": ("rising", "falling", "complemented"),
 }
-_LEAST = {"pattern_seed": 0, "pattern_count": 1, "frames": 1, "centre_line": 0, "centre_sample": 0}
+_LEAST = {
+    "pattern_seed": 0,
+    "pattern_count": 1,
+    "frames": 1,
+    "centre_line": 0,
+    "centre_sample": 0,
+    "samples": 1,
+}
 
 
 class ArrayInMemory(str):
@@ -125,6 +134,9 @@ class ReadOptions:
     centre_sample: _Option[int, int] = _Option(as_int)
     delay: _Option[int, int] = _Option(as_int)
     polarity: _Option[str, str] = _Option(as_word)
+    samples: _Option[float, float] = _Option(as_float)
+    sync: _Option[str | int, str] = _Option(as_list)
+    sequence: _Option[str | PathLike[str], str] = _Option(lambda name, value: str(as_path(name, value)))
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

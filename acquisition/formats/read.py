@@ -26,8 +26,9 @@ _MRI_ONLY = (
     "centre_sample",
     "trajectory",
     "trajectory_units",
+    "sequence",
 )
-_CAMERA_ONLY = ("pattern_seed", "pattern_count", "frames", "delay", "polarity")
+_CAMERA_ONLY = ("pattern_seed", "pattern_count", "frames", "samples", "sync", "delay", "polarity")
 # The formats that describe themselves, and the options that they still have a use for.
 _USED = {
     "ismrmrd": ("--variable", "--trajectory", "--trajectory-units", "--centre-line", "--centre-sample"),

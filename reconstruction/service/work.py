@@ -69,7 +69,7 @@ def run_job(order: Order, tell: Tell) -> Figures:
 
 def _task(order: Order) -> Task:
     settings, reading = split(order.job.options)
-    for name in ("mask", "trajectory", "patterns"):
+    for name in ("mask", "trajectory", "patterns", "sequence"):
         confine(Path(reading.get(name, "")))
     validate, strict = (order.job.options.get(name, False) for name in ("validate", "strict"))
     task = Task(Path(order.source.name), settings, order.bench.read_options(reading), validate, strict)

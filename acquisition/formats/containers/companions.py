@@ -42,7 +42,7 @@ def companion_path(name: str) -> tuple[Path, str]:
 
 
 def companion_files(options: ReadOptions) -> list[Path]:
-    names = (options.mask, options.trajectory, options.patterns)
+    names = (options.mask, options.trajectory, options.patterns, options.sequence)
     return [companion_path(name)[0] for name in names if name and not isinstance(name, ArrayInMemory)]
 
 

@@ -41,8 +41,10 @@ def _joined(real: Variable, imaginary: Variable) -> Variable:
 
 
 def is_single_pixel(container: Container, options: ReadOptions) -> bool:
-    if options.given("plan", "patterns", "family", "order", "readings", "columns"):
+    if options.given("plan", "patterns", "family", "order", "readings", "columns", "samples", "sync"):
         return True
+    if options.sequence is not None:
+        return False
     if options.axes is not None or options.trajectory is not None:
         return "pattern" in axis_names(options.axes)
     if any(leaf(name) == "patterns" for name in container.variables):
