@@ -22,7 +22,7 @@ from devices.arrays import Array
 from devices.errors import InputError
 
 FORMAT = "sparsescan-scan"
-VERSION = 1
+NEWEST_VERSION = 2
 SECTOR_BYTES = 512
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -85,7 +85,7 @@ class _Source(io.FileIO):
 
 
 @contextmanager
-def create(path: Path, kind: str) -> Iterator[h5py.File]:
+def create(path: Path, kind: str, version: int = 1) -> Iterator[h5py.File]:
     """A new scan file. Raises OSError on leaving if any of it could not be written."""
     aligned = {"alignment_threshold": 2 * SECTOR_BYTES, "alignment_interval": SECTOR_BYTES}
     with Sink(path, "x+") as sink:
@@ -94,7 +94,7 @@ def create(path: Path, kind: str) -> Iterator[h5py.File]:
                 created = datetime.now(UTC).isoformat(timespec="microseconds")
                 # The root gets at most 8 attributes. With more, HDF5 moves them away from the start of
                 # the file, where they identify even a truncated scan.
-                set_attributes(file, format=FORMAT, version=VERSION, kind=kind, created=created)
+                set_attributes(file, format=FORMAT, version=version, kind=kind, created=created)
                 put(file, "software", np.array(_software().encode()))
                 yield file
         finally:
@@ -154,9 +154,9 @@ def _foreign(path: Path) -> InputError:
 def _check_version(file: h5py.File, path: Path) -> None:
     if not _is_marked(file):
         raise _foreign(path)
-    if (version := int(file.attrs["version"])) != VERSION:
+    if not 1 <= (version := int(file.attrs["version"])) <= NEWEST_VERSION:
         raise InputError(
-            f"{path} is in scan format version {version}, and this release reads version {VERSION}: "
+            f"{path} is in scan format version {version}, and this release reads up to {NEWEST_VERSION}: "
             "upgrade sparsescan"
         )
 

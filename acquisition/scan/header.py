@@ -6,17 +6,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from acquisition.sampling.patterns import (
-    CameraPlan,
-    HadamardPatterns,
-    MaskPatterns,
-    MatrixPatterns,
-    Patterns,
-    RandomPatterns,
-    Role,
-)
 from acquisition.sampling.readouts import ReadoutPlan
-from acquisition.scan import limits
+from acquisition.scan import camera_plan, limits, readout_plan
 from acquisition.scan.container import ChecksumError, get, get_json, put, put_json, set_attributes, text
 from acquisition.scan.geometry import Geometry
 from acquisition.scan.layout import Header
@@ -81,6 +72,12 @@ def read_shape(file: h5py.File, path: Path) -> Shape:
     return height, width
 
 
+def version_of(header: Header) -> int:
+    """A scan is written in the oldest version that can hold it, so that older releases read what they can."""
+    plan = header.plan
+    return readout_plan.version(plan) if isinstance(plan, ReadoutPlan) else camera_plan.version(plan)
+
+
 def write_header(file: h5py.File, header: Header, *, converted: bool = False) -> None:
     set_attributes(file, shape=header.shape, channels=header.channels)
     write_record(file, header.record, converted=converted)
@@ -88,28 +85,12 @@ def write_header(file: h5py.File, header: Header, *, converted: bool = False) ->
     plan, group = header.plan, file.create_group("plan")
     set_attributes(group, frames=header.frames)
     if isinstance(plan, ReadoutPlan):
-        set_attributes(group, cartesian=np.uint8(plan.cartesian), slices=plan.slices)
-        put(group, "positions", plan.positions, "f4", pack=True)
+        readout_plan.write(group, plan)
         put(file, "noise", header.noise, "c8")
         return
     saturation = None if header.saturation is None else float(header.saturation)
     set_attributes(file, gain=float(header.gain), saturation=saturation)
-    put(group, "index", plan.index, "i4", pack=True)
-    put(group, "role", plan.role, "u1", pack=True)
-    set_attributes(group, count=len(plan.patterns))
-    match patterns := plan.patterns:
-        case HadamardPatterns():
-            set_attributes(group, patterns="hadamard")
-            put(group, "rows", patterns.rows, "u4", pack=True)
-            put(group, "columns", patterns.columns, "u4", pack=True)
-        case RandomPatterns():
-            set_attributes(group, patterns="splitmix64", key=np.uint64(patterns.key))
-        case MaskPatterns():
-            set_attributes(group, patterns="masks")
-            put(group, "bits", patterns.bits, "u1")
-        case MatrixPatterns():
-            set_attributes(group, patterns="matrix")
-            put(group, "matrix", patterns.matrix)
+    camera_plan.write(group, plan)
 
 
 def read_header(file: h5py.File, path: Path) -> Header:
@@ -118,7 +99,7 @@ def read_header(file: h5py.File, path: Path) -> Header:
         raise InputError(f"{path} holds a scan of the unknown kind {kind!r}: upgrade sparsescan")
     noise, record = read_noise(file, path, channels, read_record(file, path))
     header = Header(
-        (_camera_plan if kind == "camera" else _readout_plan)(file["plan"], shape, path),
+        (camera_plan if kind == "camera" else readout_plan).read(file["plan"], shape, path),
         int(file["plan"].attrs["frames"]),
         channels,
         record,
@@ -131,40 +112,3 @@ def read_header(file: h5py.File, path: Path) -> Header:
     if header.rows < 1 or (file["readings"].shape, file["readings"].dtype) != ((header.rows,), header.dtype):
         raise ChecksumError("/readings does not match the plan")
     return header
-
-
-def _readout_plan(group: h5py.Group, shape: Shape, path: Path) -> ReadoutPlan:
-    limits.check_measurements(group["positions"].size // 2, path)
-    positions, cartesian = get(group, "positions", path, None, None, 2), bool(group.attrs["cartesian"])
-    indices = positions + np.array(shape, np.float32) // 2
-    if cartesian and not ((indices >= 0) & (indices <= np.array(shape) - 1)).all():
-        raise ChecksumError("/plan/positions leaves the grid")
-    return ReadoutPlan(shape, positions, cartesian, int(group.attrs["slices"]))
-
-
-def _camera_plan(group: h5py.Group, shape: Shape, path: Path) -> CameraPlan:
-    limits.check_measurements(max(group["index"].size, int(group.attrs["count"])), path)
-    patterns, index = _patterns(group, shape, path), get(group, "index", path, None)
-    role = get(group, "role", path, len(index))
-    if index.min() < -1 or index.max() >= len(patterns) or role.max() > max(Role):
-        raise ChecksumError("/plan names patterns that it does not hold")
-    return CameraPlan(patterns, index, role)
-
-
-def _patterns(group: h5py.Group, shape: Shape, path: Path) -> Patterns:
-    family, count, pixels = text(group, "patterns"), int(group.attrs["count"]), shape[0] * shape[1]
-    if family == "hadamard":
-        hadamard = HadamardPatterns(
-            shape, get(group, "rows", path, count), get(group, "columns", path, pixels)
-        )
-        limits.check_measurements(hadamard.size, path)
-        return hadamard
-    if family == "matrix":
-        limits.check_patterns(count, shape, path, bits=8 * group["matrix"].dtype.itemsize)
-        return MatrixPatterns(shape, get(group, "matrix", path, count, pixels))
-    limits.check_patterns(count, shape, path)
-    if family == "masks":
-        return MaskPatterns(shape, get(group, "bits", path, count, -(-pixels // 8)))
-    if family == "splitmix64":
-        return RandomPatterns(shape, count, int(group.attrs["key"]))
-    raise InputError(f"{path} uses the unknown pattern family {family!r}: upgrade sparsescan")

@@ -15,7 +15,7 @@ import numpy as np
 from acquisition.scan import limits
 from acquisition.scan.atomic import atomic_output, check_output
 from acquisition.scan.container import create, opened, text
-from acquisition.scan.header import read_header, write_header
+from acquisition.scan.header import read_header, version_of, write_header
 from acquisition.scan.layout import Header, assemble
 from acquisition.scan.lock import busy, open_locked
 from acquisition.scan.read import read_scan
@@ -119,7 +119,7 @@ class FileStore:
         """Make the file appear, with its header whole."""
         path = self._path
         with atomic_output(path) as draft:
-            with create(draft, "camera" if header.unit == "exposure" else "mri") as file:
+            with create(draft, "camera" if header.unit == "exposure" else "mri", version_of(header)) as file:
                 write_header(file, header)
                 lay_out(file, header)
                 created = text(file, "created")

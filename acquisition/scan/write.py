@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.scan.atomic import atomic_output, check_output
 from acquisition.scan.container import create, put
-from acquisition.scan.header import write_header
+from acquisition.scan.header import version_of, write_header
 from acquisition.scan.layout import Header
 from acquisition.scan.rows import Progress, RowWriter, lay_out
 from acquisition.scan.slices import write_slices
@@ -31,7 +31,7 @@ def _write_camera(draft: Path, scan: CameraScan, path: Path) -> None:
     frames, _, channels = scan.readings.shape
     header = Header(scan.plan, frames, channels, scan.record, scan.gain, scan.saturation)
     header.check_limits(path)
-    with create(draft, "camera") as file:
+    with create(draft, "camera", version_of(header)) as file:
         write_header(file, header, converted=True)
         put(file, "held", scan.held, "u1", pack=True)
         lay_out(file, header)

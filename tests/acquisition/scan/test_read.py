@@ -111,7 +111,7 @@ def test_foreign_files_are_called_so(path):
 @pytest.mark.parametrize(
     ("item", "attribute", "value", "message"),
     [
-        ("/", "version", 2, "format version 2, and this release reads version 1"),
+        ("/", "version", 3, "format version 3, and this release reads up to 2"),
         ("/", "kind", "ultrasound", "unknown kind 'ultrasound'"),
         ("plan", "patterns", "noiselets", "unknown pattern family 'noiselets'"),
         ("/", "shape", [10**6, 10**6], "past the limit"),

@@ -1,0 +1,72 @@
+"""A camera's plan in a scan file."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from acquisition.sampling.patterns import (
+    CameraPlan,
+    HadamardPatterns,
+    MaskPatterns,
+    MatrixPatterns,
+    Patterns,
+    RandomPatterns,
+    Role,
+)
+from acquisition.scan import limits
+from acquisition.scan.container import ChecksumError, get, put, set_attributes, text
+from devices.arrays import Shape
+from devices.errors import InputError
+
+
+def version(plan: CameraPlan) -> int:
+    """The oldest version of the format that can hold it."""
+    return 1
+
+
+def write(group: h5py.Group, plan: CameraPlan) -> None:
+    put(group, "index", plan.index, "i4", pack=True)
+    put(group, "role", plan.role, "u1", pack=True)
+    set_attributes(group, count=len(plan.patterns))
+    match patterns := plan.patterns:
+        case HadamardPatterns():
+            set_attributes(group, patterns="hadamard")
+            put(group, "rows", patterns.rows, "u4", pack=True)
+            put(group, "columns", patterns.columns, "u4", pack=True)
+        case RandomPatterns():
+            set_attributes(group, patterns="splitmix64", key=np.uint64(patterns.key))
+        case MaskPatterns():
+            set_attributes(group, patterns="masks")
+            put(group, "bits", patterns.bits, "u1")
+        case MatrixPatterns():
+            set_attributes(group, patterns="matrix")
+            put(group, "matrix", patterns.matrix)
+
+
+def read(group: h5py.Group, shape: Shape, path: Path) -> CameraPlan:
+    limits.check_measurements(max(group["index"].size, int(group.attrs["count"])), path)
+    patterns, index = _patterns(group, shape, path), get(group, "index", path, None)
+    role = get(group, "role", path, len(index))
+    if index.min() < -1 or index.max() >= len(patterns) or role.max() > max(Role):
+        raise ChecksumError("/plan names patterns that it does not hold")
+    return CameraPlan(patterns, index, role)
+
+
+def _patterns(group: h5py.Group, shape: Shape, path: Path) -> Patterns:
+    family, count, pixels = text(group, "patterns"), int(group.attrs["count"]), shape[0] * shape[1]
+    if family == "hadamard":
+        hadamard = HadamardPatterns(
+            shape, get(group, "rows", path, count), get(group, "columns", path, pixels)
+        )
+        limits.check_measurements(hadamard.size, path)
+        return hadamard
+    if family == "matrix":
+        limits.check_patterns(count, shape, path, bits=8 * group["matrix"].dtype.itemsize)
+        return MatrixPatterns(shape, get(group, "matrix", path, count, pixels))
+    limits.check_patterns(count, shape, path)
+    if family == "masks":
+        return MaskPatterns(shape, get(group, "bits", path, count, -(-pixels // 8)))
+    if family == "splitmix64":
+        return RandomPatterns(shape, count, int(group.attrs["key"]))
+    raise InputError(f"{path} uses the unknown pattern family {family!r}: upgrade sparsescan")
