@@ -1,7 +1,8 @@
 """An image or signal from any operator and its data."""
 
+import math
 import time
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from devices.errors import InputError
 from reconstruction.operators.base import Operator
 from reconstruction.problem import Problem, Style
 from reconstruction.result import Callback, Progress, Result
-from reconstruction.settings import SettingsLike, as_settings
+from reconstruction.settings import Settings, SettingsLike, as_settings
 from reconstruction.solve import solve
 from reconstruction.solvers.primal_dual import PixelTerm
 from reconstruction.solvers.stopping import Run
 from reconstruction.threads import one_blas_thread
+
+_LARGE_MATRIX = 1 << 22  # entries
 
 
 def recover(
@@ -49,12 +52,18 @@ def recover(
     style = Style(tolerance=2e-4)  # an exactly sparse signal goes on gaining for longer than a picture
     problem = Problem(operator, data, None, PixelTerm(bool(settings.nonnegative)), style, start=start)
     run = Run(progress and (lambda iteration, change: progress(Progress(0, 1, iteration, change))))
-    # A dense matrix is the one case that BLAS's own threads are large enough to help with.
-    with nullcontext() if operator._is_dense and settings.prior != "nonlocal" else one_blas_thread:
+    with _blas_for(operator, settings):
         found = solve(problem, settings, run)
     return Result(
         found.image, settings, (found.report,), time.perf_counter() - began, cancelled=run.cancelled
     )
+
+
+def _blas_for(operator: Operator, settings: Settings) -> AbstractContextManager[None]:
+    """One BLAS thread, unless the work is a large matrix's. The patch filter's matrices are all small."""
+    entries = math.prod(operator.data_shape) * math.prod(operator.image_shape)
+    is_large = operator._is_dense and entries >= _LARGE_MATRIX and settings.prior != "nonlocal"
+    return nullcontext() if is_large else one_blas_thread
 
 
 def checked_start(start: Array | Result | None, shape: tuple[int, ...]) -> Array | None:

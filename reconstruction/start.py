@@ -6,6 +6,12 @@ from devices.arrays import Array
 from reconstruction.problem import Scaled
 from reconstruction.solvers.consistency import Fit
 
+_WARM_STEP = 0.4  # of the usual one: an earlier image has less far to go
+_SMALLEST_BLURRED = 16  # a side
+_BLUR_PIXELS = 4  # at full sampling
+_MOSTLY_SEEN = 0.7  # of a smooth image's energy: ordered patterns see more, and need no better start
+_STEP_TIMES_SEEN, _STEPS = 0.01, (0.04, 0.2)  # the less is seen, the longer the step, within these bounds
+
 
 def first_image(scaled: Scaled) -> tuple[Array, float]:
     """A first image and a primal step, which is best near that image's distance from the last one."""
@@ -13,18 +19,18 @@ def first_image(scaled: Scaled) -> tuple[Array, float]:
     if start is not None and start.any():
         start = start / np.abs(start).max()
         start = np.ascontiguousarray(start if fit.back.dtype.kind == "c" else start.real, fit.back.dtype)
-        return start * _best_gain(fit, start)[0], 0.4 * step
-    if fit.back.ndim != 2 or fit.back.dtype.kind == "c" or min(fit.back.shape) < 16:
+        return start * _best_gain(fit, start)[0], _WARM_STEP * step
+    if fit.back.ndim != 2 or fit.back.dtype.kind == "c" or min(fit.back.shape) < _SMALLEST_BLURRED:
         return fit.back, step
     # Random patterns see only their ratio of any image, so the back-projection is a faint copy under noise.
     mean = fit.back.mean()
-    smooth = blurred(fit.back - mean, min(4 / scaled.ratio**0.5, min(fit.back.shape) / 4))
+    smooth = blurred(fit.back - mean, min(_BLUR_PIXELS / scaled.ratio**0.5, min(fit.back.shape) / 4))
     gain, seen = _best_gain(fit, smooth)
-    if not 0 < seen < 0.7:
+    if not 0 < seen < _MOSTLY_SEEN:
         return fit.back, step
     image = mean + gain * smooth
     image += fit.back - fit.operator.normal(image) / fit.operator.norm**2
-    return image, float(np.clip(0.01 / seen, 0.04, 0.2))
+    return image, float(np.clip(_STEP_TIMES_SEEN / seen, *_STEPS))
 
 
 def _best_gain(fit: Fit, image: Array) -> tuple[float, float]:

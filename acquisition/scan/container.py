@@ -7,6 +7,7 @@ a script's own h5py handles, and never meets a write error, after which it canno
 import io
 import json
 import os
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,6 +25,9 @@ from devices.errors import InputError
 FORMAT = "sparsescan-scan"
 NEWEST_VERSION = 2
 SECTOR_BYTES = 512
+# On Windows, Python lengthens a file by writing zeros, which for a long scan takes minutes before it starts.
+_HAS_HOLES = sys.platform != "win32"
+_MOST_ZEROS_BYTES = 64 << 20
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -57,8 +61,10 @@ class Sink(io.FileIO):
 
     def truncate(self, size: int | None = None, /) -> int:
         # This only leaves a hole for what is to come. Where that is refused, the file grows instead.
-        with suppress(OSError):
-            super().truncate(size)
+        is_costly = not _HAS_HOLES and (size or 0) > os.fstat(self.fileno()).st_size + _MOST_ZEROS_BYTES
+        if not is_costly:
+            with suppress(OSError):
+                super().truncate(size)
         return size or 0
 
 

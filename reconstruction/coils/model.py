@@ -70,6 +70,9 @@ def coil_problem(
 
 
 def map_notes(maps: Array, coils: int) -> list[str]:
-    notes = [f"compressed {coils} coils to {len(maps)}"] * (len(maps) < coils)
-    second = "used two sets of coil maps, as the object folds over or touches the edge"
-    return notes + [second] * (maps.shape[1] == 2)
+    notes = []
+    if len(maps) < coils:
+        notes.append(f"compressed {coils} coils to {len(maps)}")
+    if maps.shape[1] == 2:
+        notes.append("used two sets of coil maps, as the object folds over or touches the edge")
+    return notes

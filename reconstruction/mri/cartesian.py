@@ -20,6 +20,8 @@ from reconstruction.settings import Settings
 from reconstruction.solve import Solution, solve
 from reconstruction.solvers.stopping import Run
 
+_FEWEST_FOR_MAPS, _FEWEST_FOR_PHASE = 6, 3  # fully sampled central lines
+
 
 @dataclass(frozen=True, eq=False)
 class Completed:
@@ -45,7 +47,8 @@ def complete(
         mix = replace(mix, noise_share=_noise_share(part))
     grid = _Grid(mask, data, mix)
     centre, warnings = _centre(part, mix), []
-    calibrated, phased = (min(centre.block.shape[1:]) >= least for least in (6, 3))
+    calibrated = min(centre.block.shape[1:]) >= _FEWEST_FOR_MAPS
+    phased = min(centre.block.shape[1:]) >= _FEWEST_FOR_PHASE
     if not calibrated and len(grid.data) > 1:
         warnings.append(
             "the centre of k-space is not fully sampled, so the coil maps are rough: measure 16 central lines"

@@ -17,6 +17,7 @@ from reconstruction.solvers.stopping import Run, Stop
 _PIXEL_SHARE = 0.15
 _UNBOUNDED = 1e30
 _STRETCH = 20
+_STRAIGHT, _CIRCLING = 0.85, 0.5  # the distance gone over the path taken
 _STEPS = (1e-4, 0.25)  # a slow swing also looks straight, and longer steps would only widen it
 
 
@@ -90,8 +91,10 @@ class PrimalDual:
             left, path = left - 1, path + self._relaxation * math.sqrt(moved)
             if adapt and not left and path:
                 straightness = float(np.linalg.norm(image - mark)) / path
-                factor = 2 if straightness > 0.85 else 0.5 if straightness < 0.5 else 1
-                self.step = min(max(factor * self.step, _STEPS[0]), _STEPS[1])
+                if straightness > _STRAIGHT:
+                    self.step = min(2 * self.step, _STEPS[1])
+                elif straightness < _CIRCLING:
+                    self.step = max(self.step / 2, _STEPS[0])
                 data, prior_step, numbers = self._prepared(fit)
                 mark[...], stretch, path = image, stretch + 5, 0.0
                 left = stretch

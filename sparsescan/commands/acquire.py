@@ -58,10 +58,10 @@ def _held(session: "Session") -> str:
 def _how_to_resume(session: "Session", output: Path) -> str:
     if not session.planned:
         return ""
-    advice = "; to go on, repeat the command with --resume (and no --force)" * (
-        session.measured < session.planned
-    )
-    return f". {output} holds {_held(session)}{advice}"
+    holds = f". {output} holds {_held(session)}"
+    if session.measured >= session.planned:
+        return holds
+    return f"{holds}; to go on, repeat the command with --resume (and no --force)"
 
 
 @contextmanager

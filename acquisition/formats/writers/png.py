@@ -12,6 +12,7 @@ from acquisition.formats.writers.picture import Picture
 from acquisition.scan.atomic import atomic_output
 from devices.arrays import Array
 
+_BODY_SHADE, _DISPLAY_GAMMA = 0.55, 2.2
 _MOST_PREVIEWED = 16
 _PREVIEW_SIDES = (384, 1024)  # pixels: a smaller image is enlarged, and a larger one reduced
 
@@ -31,7 +32,7 @@ def preview(image: Array) -> bytes:
     planes = image.reshape(-1, *image.shape[-2:])
     levels, _ = sixteen_bits(Path("a preview"), planes[:: math.ceil(len(planes) / _MOST_PREVIEWED)])
     gamma = _viewing_gamma(levels)
-    shades = (_tiled(levels) / 65535) ** (1 / (2.2 * gamma) if gamma else 1)
+    shades = (_tiled(levels) / 65535) ** (1 / (_DISPLAY_GAMMA * gamma) if gamma else 1)
     shown = Image.fromarray(np.rint(255 * shades).astype(np.uint8))
     zoom = max(1, _PREVIEW_SIDES[0] // max(shown.size))
     shown = shown.resize((zoom * shown.width, zoom * shown.height), Image.Resampling.NEAREST)
@@ -55,4 +56,6 @@ def _viewing_gamma(levels: Array) -> float | None:
     level ** (1 / (2.2 * gamma)), which lifts the 99th percentile to 0.55 as far as a gamma of 1 can.
     """
     body = float(np.quantile(levels.ravel()[:: levels.size // 2**20 + 1], 0.99)) / 65535
-    return min(1.0, math.log(body) / math.log(0.55) / 2.2) if 0 < body < 0.55 else None
+    return (
+        min(1.0, math.log(body) / math.log(_BODY_SHADE) / _DISPLAY_GAMMA) if 0 < body < _BODY_SHADE else None
+    )
