@@ -1,4 +1,6 @@
-"""One part of a scan, which is reconstructed on its own: a slice, or one channel of one frame."""
+"""One part of a scan, which is reconstructed on its own: a slice, a frame's channel, or a window
+of a series.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -23,9 +25,10 @@ class Outcome:
 class Part(Protocol):
     """Holds all that it needs, so that it can be sent to another machine."""
 
-    @property
-    def is_empty(self) -> bool: ...
-
     def solve(self, settings: Settings, run: Run, start: Array | None = None) -> Outcome: ...
+
+
+class Predicting(Protocol):
+    """The part of a single image."""
 
     def predict(self, held_out: Array, settings: Settings) -> Prediction: ...

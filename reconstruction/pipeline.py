@@ -6,7 +6,9 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -15,11 +17,13 @@ from acquisition.scan.value import CameraScan, MriScan, Scan
 from devices.arguments import as_int
 from devices.arrays import Array
 from devices.errors import InputError, refuse_warnings
-from reconstruction.part import Outcome, Part, Prediction
-from reconstruction.parts import Parts, parts_of
+from reconstruction.part import Outcome, Part, Predicting, Prediction
+from reconstruction.parts import Parts, Piece
 from reconstruction.portable import Portable
 from reconstruction.recover import checked_start
 from reconstruction.result import Callback, Progress, Result
+from reconstruction.series.choice import alone_settings
+from reconstruction.series.scans import camera_parts, mri_parts
 from reconstruction.settings import Settings, SettingsLike, as_settings
 from reconstruction.solvers.stopping import Run, Watcher
 from reconstruction.threads import WAKE_S, cores, one_blas_thread, pool, second_core
@@ -61,35 +65,36 @@ def _outcomes(
     listener: _Listener,
     executor: Executor | None,
     threads: int,
-) -> Iterator[tuple[int, Outcome]]:
-    """Each part that holds data, as it finishes. Only a few are in memory at a time."""
-    pending: dict[Future[Outcome], int] = {}
+) -> Iterator[tuple[int, Piece, Outcome]]:
+    """Each part that holds data, with its number, as it finishes. Only a few are in memory at a time."""
+    pending: dict[Future[Outcome], tuple[int, Piece]] = {}
 
-    def finished(most_pending: int) -> Iterator[tuple[int, Outcome]]:
+    def finished(most_pending: int) -> Iterator[tuple[int, Piece, Outcome]]:
         while len(pending) > most_pending and not (executor and listener.cancelled):
             for future in wait(pending, WAKE_S, FIRST_COMPLETED).done:
-                index, outcome = pending.pop(future), future.result()
+                (number, piece), outcome = pending.pop(future), future.result()
                 if executor:
                     changes = outcome.report.changes or (0.0,)
-                    listener.hear(index, len(changes) - 1, changes[-1])
-                yield index, outcome
+                    listener.hear(number, len(changes) - 1, changes[-1])
+                yield number, piece, outcome
 
     try:
-        for index in range(len(parts)):
+        for number, piece in enumerate(parts.pieces()):
             if listener.cancelled:
                 break
-            if (part := parts.load(index)) is None or part.is_empty:
-                continue
-            task = (part, settings, None if starts is None else starts[index])
+            start = None if starts is None or len(piece.planes) > 1 else starts[piece.planes[0]]
+            task, watch = (piece.part, settings, start), partial(listener.hear, number)
+            is_last_window = piece.shares is not None and number == parts.count - 1 and number % threads == 0
             if executor:
-                pending[executor.submit(Portable(_solve), *task)] = index
-            elif threads == 1 or len(parts) == 1:
-                yield index, _solve(*task, partial(listener.hear, index), threads > 1)
-            else:
-                pending[pool(os.getpid(), threads).submit(_solve, *task, partial(listener.hear, index))] = (
-                    index
+                pending[executor.submit(Portable(_solve), *task)] = number, piece
+            elif threads == 1 or parts.count == 1:
+                yield number, piece, _solve(*task, watch, threads > 1)
+            else:  # a window that is left over has the cores to itself
+                pending[pool(os.getpid(), threads).submit(_solve, *task, watch, is_last_window)] = (
+                    number,
+                    piece,
                 )
-            yield from finished(_SENT_AT_ONCE if executor else threads)
+            yield from finished(max(1, _SENT_AT_ONCE // len(piece.planes)) if executor else threads)
         yield from finished(0)
     except BaseException:
         listener.cancelled = True  # stops the parts that are running
@@ -116,41 +121,78 @@ def reconstruct(
     one for each core, or on `executor`, which reports progress only as each part ends. `check=False`
     saves holding a camera's image against its readings. With `strict`, a warning raises InputError.
     """
-    began, settings, parts = time.perf_counter(), as_settings(settings), parts_of(scan)
-    if threads is not None and (threads := as_int("threads", threads)) < 1:
+    began, settings = time.perf_counter(), as_settings(settings)
+    threads = cores() if threads is None else as_int("threads", threads)
+    if threads < 1:
         raise InputError(f"threads must be 1 or more, not {threads}")
-    is_complex = settings.phase and isinstance(scan, MriScan)
-    planes = np.zeros((len(parts), *parts.shape), np.complex64 if is_complex else np.float32)
+    solve = partial(_solved, progress=progress, executor=executor, threads=threads, check=check)
+    if isinstance(scan, CameraScan) and settings.joint and scan.readings.shape[2] > 1:
+        from reconstruction.series.channels import in_components
+
+        result = in_components(scan, settings, solve)
+    else:
+        result = solve(scan, settings, start)
+    if strict:
+        refuse_warnings(result.warnings)
+    names = scan.channel_names if isinstance(scan, CameraScan) else ()
+    return replace(result, seconds=time.perf_counter() - began, channel_names=names)
+
+
+def _parts_of(scan: Scan, settings: Settings) -> Parts:
+    if isinstance(scan, CameraScan):
+        return camera_parts(scan, settings)
+    if isinstance(scan, MriScan):
+        return mri_parts(scan, settings)
+    raise InputError(
+        f"reconstruct needs a scan, not a {type(scan).__name__}: read a file with open_scan first"
+    )
+
+
+def _solved(
+    scan: Scan,
+    settings: Settings,
+    start: Array | None = None,
+    *,
+    progress: Callback | None,
+    executor: Executor | None,
+    threads: int,
+    check: bool,
+) -> Result:
+    parts, mri = _parts_of(scan, settings), scan if isinstance(scan, MriScan) else None
+    planes = np.zeros((parts.planes, *parts.shape), np.complex64 if settings.phase and mri else np.float32)
     start = checked_start(start, parts.arranged(planes).shape)
-    starts, listener = None if start is None else parts.planes(start), _Listener(progress, len(parts))
-    done = {}
-    with one_blas_thread if len(parts) > 1 else nullcontext():
-        for index, outcome in _outcomes(parts, settings, starts, listener, executor, threads or cores()):
-            planes[index], doubts = outcome.image, []
-            if check and index in parts.checks and not listener.cancelled:
+    starts, listener = None if start is None else parts.as_planes(start), _Listener(progress, parts.count)
+    done, filled = {}, np.zeros(parts.planes, bool)
+    with one_blas_thread if parts.count > 1 else nullcontext():
+        for number, piece, outcome in _outcomes(parts, settings, starts, listener, executor, threads):
+            if piece.shares is None:
+                planes[piece.planes[0]] = outcome.image
+            else:
+                planes[piece.planes] += piece.shares[:, None, None] * outcome.image
+            filled[piece.planes], doubts = True, []
+            if check and piece.check and not listener.cancelled:
                 with one_blas_thread:
-                    doubts = parts.checks[index](outcome, settings)
-            done[index] = (outcome.report, outcome.notes, (*outcome.warnings, *doubts))
+                    doubts = piece.check(outcome)
+            done[number] = (outcome.report, outcome.notes, (*outcome.warnings, *doubts))
     if not done:
         raise InputError("the scan holds no signal: every measurement is zero, or none has been made yet")
-    reports, notes, warnings = zip(*(done[index] for index in sorted(done)), strict=True)
-    if (empty := len(parts) - len(done)) and not listener.cancelled:
-        warnings += ((f"{empty:,} of the {len(parts):,} {parts.noun} hold no signal and are left at zero",),)
-    result = Result(
+    reports, notes, warnings = zip(*(done[number] for number in sorted(done)), strict=True)
+    if (empty := int((~filled).sum())) and not listener.cancelled:
+        warnings += (
+            (f"{empty:,} of the {parts.planes:,} {parts.noun} hold no signal and are left at zero",),
+        )
+    return Result(
         parts.arranged(planes),
         settings,
         reports,
-        time.perf_counter() - began,
-        _merged(scan.record.notes, notes),
+        0.0,
+        _merged((*scan.record.notes, *parts.notes), notes),
         _merged(scan.record.warnings, warnings),
         listener.cancelled,
-        scan.voxel_mm if isinstance(scan, MriScan) else None,
+        mri.voxel_mm if mri else None,
         parts.axes,
-        scan.geometry if isinstance(scan, MriScan) else None,
+        mri.geometry if mri else None,
     )
-    if strict:
-        refuse_warnings(result.warnings)
-    return result
 
 
 def _merged(of_scan: tuple[str, ...], of_parts: tuple[tuple[str, ...], ...]) -> tuple[str, ...]:
@@ -169,11 +211,12 @@ def predict(scan: Scan, held_out: Array, settings: SettingsLike = None) -> Predi
 
     `held_out` is boolean: (pattern,) for a camera, (y, x) for a grid, and (readout,) for a trajectory.
     """
-    part = parts_of(scan).load(0)
-    if part is None or part.is_empty:
+    alone = alone_settings(as_settings(settings))
+    piece = next(_parts_of(scan, alone).pieces(), None)
+    if piece is None or piece.planes[0]:
         raise InputError("the scan's first slice or frame holds no signal, so there is nothing to predict")
     with one_blas_thread:
-        return part.predict(held_out, as_settings(settings))
+        return cast(Predicting, piece.part).predict(held_out, alone)
 
 
 def warm_up() -> None:

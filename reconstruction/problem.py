@@ -46,6 +46,7 @@ class Problem:
     stacked: bool = False  # the image's first axis counts sets of coil maps, and the data's counts coils
     determined: bool = False  # the measurements are known to leave only one image
     start: Array | None = None  # an earlier image, at any scale
+    ratio: float | None = None  # measurements to a pixel, where the arrays' shapes do not tell
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,8 @@ class Scaled:
     @cached_property
     def ratio(self) -> float:
         """Measurements to a pixel, for one coil."""
+        if self.problem.ratio is not None:
+            return min(1.0, self.problem.ratio)
         data, back = (array[0] if self.problem.stacked else array for array in (self.fit.data, self.fit.back))
         return min(1.0, float(data.size / back.size))
 

@@ -47,6 +47,8 @@ def recover(
         raise InputError("the data holds NaN or infinite values: leave those measurements out")
     if not data.any():
         raise InputError("the data is all zero: there is no image in it")
+    if settings.joint or settings._prior.needs_series or settings.frame_length:
+        raise InputError("recover solves one image: for a series, give reconstruct a scan")
     start = checked_start(start, operator.image_shape)
     data = data.astype(np.result_type(data, np.float32), copy=False)
     style = Style(tolerance=2e-4)  # an exactly sparse signal goes on gaining for longer than a picture
@@ -62,7 +64,7 @@ def recover(
 def _blas_for(operator: Operator, settings: Settings) -> AbstractContextManager[None]:
     """One BLAS thread, unless the work is a large matrix's. The patch filter's matrices are all small."""
     entries = math.prod(operator.data_shape) * math.prod(operator.image_shape)
-    is_large = operator._is_dense and entries >= _LARGE_MATRIX and settings.prior != "nonlocal"
+    is_large = operator._is_dense and entries >= _LARGE_MATRIX and not settings._prior.filters_patches
     return nullcontext() if is_large else one_blas_thread
 
 

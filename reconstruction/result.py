@@ -11,6 +11,8 @@ from acquisition.scan.geometry import Geometry
 from devices.arrays import Array
 from reconstruction.settings import Settings
 
+_MOST_CHOICES = 4  # each window of a long series makes its own
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -57,6 +59,7 @@ class Result:
     voxel_mm: tuple[float, float, float] | None = None
     axes: tuple[str, ...] = ()  # the names of the image's axes before y and x
     geometry: Geometry | None = None
+    channel_names: tuple[str | float, ...] = ()  # or wavelengths in nm, where the recording gives them
 
     @property
     def converged(self) -> bool:
@@ -76,9 +79,10 @@ class Result:
 
     def _repr_png_(self) -> bytes | None:
         """What Jupyter shows. A signal of one dimension has no picture."""
+        from acquisition.formats.writers.colour import colour_mixing
         from acquisition.formats.writers.png import preview
 
-        return preview(self.image) if self.image.ndim > 1 else None
+        return preview(self.image, colour_mixing(self.channel_names)) if self.image.ndim > 1 else None
 
     def _repr_html_(self) -> str | None:
         """Only with warnings, which must stand by the picture. Jupyter prefers this to the bare PNG."""
@@ -99,6 +103,7 @@ class Result:
             metadata=metadata,
             axes=self.axes,
             geometry=self.geometry,
+            channel_names=self.channel_names,
         )
 
     def summary(self) -> dict[str, Any]:
@@ -111,13 +116,16 @@ class Result:
         return {
             "shape": list(self.image.shape),
             "axes": list(self.axes),
+            "channel_names": list(self.channel_names),
             "prior": self.settings.prior,
             "converged": self.converged,
             "iterations": max((report.iterations for report in self.reports), default=0),
             "residual": max((report.residual for report in self.reports), default=None),
             "weight": median([report.weight for report in self.reports]),
             "noise": median([report.noise for report in self.reports]),
-            "choice": "; ".join(dict.fromkeys(report.choice for report in self.reports)),
+            "choice": "; ".join(
+                list(dict.fromkeys(report.choice for report in self.reports))[:_MOST_CHOICES]
+            ),
             "seconds": self.seconds,
             "notes": list(self.notes),
             "warnings": list(self.warnings),

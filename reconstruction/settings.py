@@ -7,14 +7,14 @@ from typing import Any
 
 from devices.arguments import as_bool, as_dataclass, as_float, as_int, as_text, as_word
 from devices.errors import InputError, suggest
+from reconstruction.priors.catalogue import PRIORS, Prior
 
-PRIORS = ("wavelet", "basis", "tv", "nonlocal", "none")
 _SPELLINGS: dict[str, Callable[[str, Any], object]] = {
     "prior": as_word,
     "wavelet": as_text,
     **dict.fromkeys(("weight", "noise", "tolerance"), as_float),
-    **dict.fromkeys(("reweight", "maps", "virtual_coils", "iterations"), as_int),
-    **dict.fromkeys(("nonnegative", "phase"), as_bool),
+    **dict.fromkeys(("reweight", "maps", "virtual_coils", "iterations", "frame_length"), as_int),
+    **dict.fromkeys(("nonnegative", "phase", "joint"), as_bool),
 }
 
 
@@ -33,6 +33,8 @@ class Settings:
     virtual_coils: int | None = None  # MRI: compress to this many coils; None decides
     iterations: int | None = None  # the most iterations of one solve
     tolerance: float | None = None  # stop once an iteration changes the image by less than this fraction
+    joint: bool | None = None  # solve frames or channels together; None: where each frame has its own samples
+    frame_length: int | None = None  # cut a continuous scan into frames of this many patterns or spokes
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -43,10 +45,14 @@ class Settings:
             raise InputError(f"unknown prior '{self.prior}': {suggest(self.prior, PRIORS)}")
         if self.weight is not None and self.noise is not None:
             raise InputError("give --weight or --noise, not both: each of them fixes the other")
-        if self.wavelet is not None and self.prior not in ("wavelet", "basis"):
+        if self.wavelet is not None and not self._prior.takes_wavelet:
             raise InputError(f"--wavelet has no effect on --prior {self.prior}: use --prior wavelet or basis")
+        if self.joint and not self._prior.across_frames:
+            raise InputError(f"--prior {self.prior} solves each image alone: leave it or --joint out")
+        if self.joint is False and self._prior.needs_series:
+            raise InputError(f"--prior {self.prior} solves frames together: leave it or --separate out")
         least = {"weight": 0, "noise": 0, "reweight": 0, "tolerance": 0}
-        least |= {"maps": 1, "virtual_coils": 1, "iterations": 1}
+        least |= {"maps": 1, "virtual_coils": 1, "iterations": 1, "frame_length": 1}
         for name, bound in least.items():
             value = getattr(self, name)
             if value is not None and not bound <= value < math.inf:
@@ -55,6 +61,10 @@ class Settings:
             raise InputError(f"--weight {self.weight:g} would leave no image: it is relative, so try 0.01")
         if self.maps is not None and self.maps > 2:
             raise InputError(f"--maps must be 1 or 2, not {self.maps}")
+
+    @property
+    def _prior(self) -> Prior:
+        return PRIORS[self.prior]
 
     @property
     def _fits_freely(self) -> bool:

@@ -22,7 +22,9 @@ from reconstruction.start import first_image
 from reconstruction.weights import Choice, Rule, choose
 
 _ITERATIONS = 1000
-_PILOT_WEIGHT = 1.5e-3  # enough to keep the errors of coil maps in check
+_ROUGH = 1e-3  # the tolerance of a solve that only prepares another
+_NEARLY_DETERMINED = 0.7  # measurements to a pixel, from which exact fits converge slowly
+PILOT_WEIGHT = 1.5e-3  # enough to keep the errors of coil maps in check
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +41,14 @@ def solve(problem: Problem, settings: Settings, run: Run) -> Solution:
     exact = not fit.weight and not fit.radius
     complete = problem.determined or (fit.operator.orthonormal_rows and fit.data.size == fit.back.size)
     clip = problem.pixels.nonnegative
-    if settings.prior == "none" or (exact and complete):
+    if settings._prior.is_linear or (exact and complete):
         image = _linear(scaled, fit, settings, run, complete)
         # Exact and complete data overrules a default, though not the user.
         clip = bool(settings.nonnegative or (clip and image.real.min() > -1e-4 * image.real.max()))
     else:
         image, choice = _sparse(scaled, choice, settings, run)
+        if settings._prior.filters_patches:
+            image = _with_patches(scaled, choice, image, settings, run)
     if not np.isfinite(image).all():
         raise SparsescanError(
             "the solver diverged: give a --weight; for your own operator, check adjoint and norm"
@@ -78,28 +82,27 @@ def _linear(scaled: Scaled, fit: Fit, settings: Settings, run: Run, complete: bo
     return least_squares(fit, _stop(settings, 1e-8 if complete else 1e-4, 300), run)
 
 
-def _solver(scaled: Scaled, settings: Settings) -> PrimalDual:
+def _solver(scaled: Scaled, settings: Settings) -> PrimalDual[Sparsity]:
     problem, (start, step) = scaled.problem, first_image(scaled)
     prior = Sparsity(settings, start, problem.style.levels, problem.stacked)
-    # Over-relaxation saves a quarter of the iterations, but makes plain ℓ1 circle its exact solution.
-    return PrimalDual(prior, problem.pixels, start, Steps(step, 1.0 if settings.prior == "basis" else 1.6))
+    return PrimalDual(prior, problem.pixels, start, Steps(step, settings._prior.relaxation))
 
 
 def _trial(scaled: Scaled, settings: Settings, run: Run, fit: Fit) -> Callable[[float], Array]:
     solver = _solver(replace(scaled, fit=fit), settings)
     factors = Factors.of(fit.operator, fit.data, quickly=True) if is_ill_conditioned(fit.operator) else None
-    stop = Stop(1e-3, min(60, settings.iterations or 60))
+    stop = Stop(_ROUGH, min(60, settings.iterations or 60))
     return lambda weight: solver.solve(
         _factored(replace(fit, weight=weight), factors, solver.step), stop, run, adapt=False
     )
 
 
 def _allowing_for_misfit(
-    scaled: Scaled, solver: PrimalDual, noise: Noise, settings: Settings, run: Run
+    scaled: Scaled, solver: PrimalDual[Sparsity], noise: Noise, settings: Settings, run: Run
 ) -> Choice:
     """The choice for an operator that is only an estimate, once a rough solve has shown how well it fits."""
     level, bound = noise.level / scaled.data_unit, (noise.misfit_above or 0) / scaled.data_unit
-    pilot = replace(scaled.fit, weight=max(_PILOT_WEIGHT, Rule.of(scaled).weight(level)))
+    pilot = replace(scaled.fit, weight=max(PILOT_WEIGHT, Rule.of(scaled).weight(level)))
     distance = pilot.distance(solver.solve(pilot, Stop(6e-3, (settings.iterations or _ITERATIONS) // 2), run))
     misfit = math.sqrt(max(distance**2 / pilot.data.size - bound**2, 0))
     trial = partial(_trial, scaled, settings, run)
@@ -117,28 +120,43 @@ def _sparse(scaled: Scaled, choice: Choice, settings: Settings, run: Run) -> tup
     if noise is not None and noise.misfit_above is not None:
         choice = _allowing_for_misfit(scaled, solver, noise, settings, run)
     precise = not choice.weight and (settings.noise is not None or settings.weight == 0)
-    if precise:
-        stop = _stop(settings, 1e-6 if settings.prior == "basis" else 2e-5, 3 * _ITERATIONS)
-    else:
-        tolerance = scaled.problem.style.tolerance / (10 if settings.prior == "basis" else 1)
-        stop = _stop(settings, tolerance, _ITERATIONS)
-    stop = replace(stop, iterations=stop.iterations - (len(run.changes) - before))
-    fit, factors = choice.applied(scaled.fit), None
-    hard = not fit.weight and (precise or scaled.ratio > 0.7)
-    if not fit.radius and (hard or is_ill_conditioned(fit.operator)):
-        factors = Factors.of(fit.operator, fit.data)
+    stop = _sparse_stop(scaled, settings, precise, spent=len(run.changes) - before)
+    fit = choice.applied(scaled.fit)
+    factors = _helpful_factors(scaled, fit, precise)
     posed = _factored(fit, factors, solver.step)
     if factors and choice.fallback and np.linalg.norm(posed.data) > choice.largest_norm:
         return _sparse(scaled, choice.fallback, settings, run)  # an exact fit would amplify the noise
     adapt = not (factors and fit.weight)  # or each new step would need a new factorisation
-    fit = posed
-    for done in range(settings.reweight):
-        rough = solver.solve(fit, Stop(max(stop.tolerance, 1e-3), stop.iterations), run, adapt=adapt)
-        solver.prior.reweight(rough, 0.5**done)
-    image = solver.solve(fit, stop, run, adapt=adapt)
-    if settings.prior == "nonlocal":
-        from reconstruction.solvers.plug_and_play import plug_and_play
+    return _reweighted(solver, posed, stop, settings.reweight, run, adapt), choice
 
-        weight = Rule.of(scaled).weight(choice.noise or 0) if choice.weight is None else choice.weight
-        image = plug_and_play(scaled, replace(scaled.fit, weight=weight), image, settings.iterations, run)
-    return image, choice
+
+def _sparse_stop(scaled: Scaled, settings: Settings, precise: bool, spent: int) -> Stop:
+    """`spent` iterations have already gone into this solver."""
+    if precise:
+        stop = _stop(settings, settings._prior.exact_tolerance, 3 * _ITERATIONS)
+    else:
+        stop = _stop(settings, scaled.problem.style.tolerance * settings._prior.tolerance_share, _ITERATIONS)
+    return replace(stop, iterations=stop.iterations - spent)
+
+
+def _helpful_factors(scaled: Scaled, fit: Fit, precise: bool) -> Factors | None:
+    is_hard = not fit.weight and (precise or scaled.ratio > _NEARLY_DETERMINED)
+    if not fit.radius and (is_hard or is_ill_conditioned(fit.operator)):
+        return Factors.of(fit.operator, fit.data)
+    return None
+
+
+def _reweighted(
+    solver: PrimalDual[Sparsity], fit: Fit, stop: Stop, rounds: int, run: Run, adapt: bool
+) -> Array:
+    for done in range(rounds):
+        rough = solver.solve(fit, Stop(max(stop.tolerance, _ROUGH), stop.iterations), run, adapt=adapt)
+        solver.prior.reweight(rough, 0.5**done)
+    return solver.solve(fit, stop, run, adapt=adapt)
+
+
+def _with_patches(scaled: Scaled, choice: Choice, image: Array, settings: Settings, run: Run) -> Array:
+    from reconstruction.solvers.plug_and_play import plug_and_play
+
+    weight = Rule.of(scaled).weight(choice.noise or 0) if choice.weight is None else choice.weight
+    return plug_and_play(scaled, replace(scaled.fit, weight=weight), image, settings.iterations, run)

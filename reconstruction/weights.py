@@ -71,7 +71,7 @@ def choose(scaled: Scaled, settings: Settings, trial: Trial, misfit: float = 0.0
         return Choice(None, reason, given, given * math.sqrt(scaled.fit.data.size))
     known = scaled.problem.noise
     noise = None if known is None else float(known.level / scaled.data_unit)
-    if settings.prior == "none":
+    if settings._prior.is_linear:
         return Choice(settings.weight, "linear inverse", noise)
     if known is None or noise is None:
         return (

@@ -13,8 +13,9 @@ from acquisition.formats.options import CHOICES, ReadOptions
 from acquisition.presets import preset_path, presets, summary
 from acquisition.session import Block, acquire
 from acquisition.toml import read_toml
+from reconstruction.priors.catalogue import PRIORS
 from reconstruction.service.bench import Bench, Option, confine
-from reconstruction.settings import PRIORS, Settings
+from reconstruction.settings import Settings
 from sparsescan.commands import reconstruct
 from sparsescan.reading import read_options
 
@@ -34,7 +35,7 @@ def bench() -> Bench:
 
 def _options() -> dict[str, Option]:
     """Read off the command, so that the two cannot drift apart."""
-    options, choices = {}, CHOICES | {"prior": PRIORS}
+    options, choices = {}, CHOICES | {"prior": tuple(PRIORS)}
     for name, parameter in inspect.signature(reconstruct.run).parameters.items():
         if name in ("validate", "strict", *(field.name for field in fields(Settings))) or name.startswith(
             "reading_"

@@ -18,6 +18,8 @@ from devices.errors import InputError, require, suggest
 # Each ending's module in `writers`, which is imported only for its own files.
 _WRITERS = {
     ".png": "png",
+    ".gif": "animation",
+    ".apng": "animation",
     ".tif": "tiff",
     ".tiff": "tiff",
     ".npy": "npy",
@@ -40,12 +42,13 @@ def save_image(
     metadata: Mapping[str, Any] | None = None,
     axes: Sequence[str] = (),
     geometry: Geometry | None = None,
+    channel_names: Sequence[str | float] = (),
 ) -> None:
     """Write an image indexed [..., y, x]; the file appears whole or not at all.
 
     `voxel_mm` is along (z, y, x). `metadata` is stored as JSON where the format has room for it. PNG and
     TIFF hold 16 bits of the magnitude, with the values of black and white in their description.
-    `axes` and `geometry` are those of a `Result`, whose `save` passes them.
+    `axes`, `geometry` and `channel_names` are those of a `Result`, whose `save` passes them.
     """
     path, image = as_path("path", path), np.asarray(image)
     writer = importlib.import_module(f"{__package__}.writers.{_WRITERS[check_image_path(path)]}")
@@ -55,7 +58,11 @@ def save_image(
         raise InputError(
             f"cannot write {path}: axes must name each of the {image.ndim - 2} axes before y and x"
         )
-    picture = Picture(image, voxel_mm, metadata or {}, tuple(axes), geometry)
+    if len(channel_names) and image.shape[-3:-2] != (len(channel_names),):
+        raise InputError(
+            f"cannot write {path}: channel_names must name each plane of the axis before y and x"
+        )
+    picture = Picture(image, voxel_mm, metadata or {}, tuple(axes), geometry, tuple(channel_names))
     if geometry is not None and len(geometry.centres_mm) != (slices := picture.stack.get("slice", 1)):
         raise InputError(
             f"cannot write {path}: the geometry is of {len(geometry.centres_mm)} slices and the image has "

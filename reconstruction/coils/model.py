@@ -11,8 +11,8 @@ from reconstruction.problem import Noise, Problem, Style
 from reconstruction.settings import Settings
 from reconstruction.solvers.primal_dual import PixelTerm
 
-_STYLE = Style(levels=(1.0, 0.25), strength=0.95, step=0.025, tolerance=2e-3, patch_threshold=1.8)
-_IMAGINARY_WEIGHT = 0.4
+STYLE = Style(levels=(1.0, 0.25), strength=0.95, step=0.025, tolerance=2e-3, patch_threshold=1.8)
+IMAGINARY_WEIGHT = 0.4
 _GROSS = (0.15, 0.3)  # outer k-space over the whole: from 16 to 10 dB below it
 _WHITE = (0.15, 0.35)  # its noise share: an object with air beside it gives less, and noise alone more
 _RINGS = 12
@@ -65,8 +65,8 @@ def coil_problem(
         first = np.zeros(operator.image_shape, np.float32)
         places = (np.arange(new) * old // new for new, old in zip(first.shape[1:], start.shape, strict=True))
         first[0] = np.abs(start)[np.ix_(*places)]
-    pixels = PixelTerm(bool(settings.nonnegative), _IMAGINARY_WEIGHT if phased else 0.0)
-    return Problem(operator, data, noise, pixels, _STYLE, stacked=True, start=first)
+    pixels = PixelTerm(bool(settings.nonnegative), IMAGINARY_WEIGHT if phased else 0.0)
+    return Problem(operator, data, noise, pixels, STYLE, stacked=True, start=first)
 
 
 def map_notes(maps: Array, coils: int) -> list[str]:

@@ -20,7 +20,7 @@ from reconstruction.settings import Settings
 from reconstruction.solve import Solution, solve
 from reconstruction.solvers.stopping import Run
 
-_FEWEST_FOR_MAPS, _FEWEST_FOR_PHASE = 6, 3  # fully sampled central lines
+FEWEST_FOR_MAPS, _FEWEST_FOR_PHASE = 6, 3  # fully sampled central lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +36,16 @@ def complete(
 ) -> Completed:
     mask = part.mask
     if (mask == mask[:, :1]).all() and not mask.all():  # whole rows: as columns, their FFTs are contiguous
-        turned = GridSlice(part.kspace.mT, mask.T, None if part.reference is None else part.reference.mT)
-        done = complete(turned, prescan, settings, run, None if start is None else start.T)
+        done = complete(turned(part), prescan, settings, run, None if start is None else start.T)
         return replace(done, kspace=done.kspace.mT)
     samples, (y, x) = part.kspace[:, mask], np.nonzero(mask)
-    radii = np.hypot(y / mask.shape[0] - 0.5, x / mask.shape[1] - 0.5)
-    mix = mixing(samples, radii, prescan, settings.virtual_coils)
+    mix = mixing(samples, radii_of(mask), prescan, settings.virtual_coils)
     data = mix.forward @ samples
     if not mix.measured and certainty(mix, data, mask.shape):
         mix = replace(mix, noise_share=_noise_share(part))
     grid = _Grid(mask, data, mix)
-    centre, warnings = _centre(part, mix), []
-    calibrated = min(centre.block.shape[1:]) >= _FEWEST_FOR_MAPS
+    centre, warnings = calibration_centre(part, mix), []
+    calibrated = min(centre.block.shape[1:]) >= FEWEST_FOR_MAPS
     phased = min(centre.block.shape[1:]) >= _FEWEST_FOR_PHASE
     if not calibrated and len(grid.data) > 1:
         warnings.append(
@@ -65,12 +63,7 @@ def complete(
         warnings += misfit_warnings(kspace[:, y[band], x[band]], data[:, band], mix.noise, causes)
     sure = 1.0 if settings.noise is not None or mask.all() else certainty(mix, grid.data, mask.shape)
     variance = sure * (found.report.noise or 0) ** 2 + found.extra_variance
-    if variance:
-        predicted = kspace[:, mask]
-        gains = wiener_gains(grid.data - predicted, radii, variance)
-        samples = gains * samples + (1 - gains) * (mix.backward @ predicted)
-    kspace = apply(mix.backward, kspace)
-    kspace[:, mask] = samples
+    kspace = with_samples_back(kspace, part, mix, variance)
     if (copies := _copies(mask)) >= (len(grid.data) if calibrated else 1):
         kspace[:, ~mask] *= 0.5  # what was filled in is as likely to belong to a copy as to the object
         warnings.append(
@@ -80,13 +73,37 @@ def complete(
     return Completed(kspace, found.report, tuple(map_notes(maps, len(samples))), tuple(warnings))
 
 
+def turned(part: GridSlice) -> GridSlice:
+    return GridSlice(part.kspace.mT, part.mask.T, None if part.reference is None else part.reference.mT)
+
+
+def radii_of(mask: Array) -> Array:
+    """Each measured sample's distance from the centre, in cycles per pixel."""
+    y, x = np.nonzero(mask)
+    return np.asarray(np.hypot(y / mask.shape[0] - 0.5, x / mask.shape[1] - 0.5))
+
+
+def with_samples_back(kspace: Array, part: GridSlice, mix: Mixing, variance: float) -> Array:
+    """The virtual coils' whole `kspace` as the real coils', with the samples less their noise of
+    `variance`.
+    """
+    samples = part.kspace[:, part.mask]
+    if variance:
+        predicted = kspace[:, part.mask]
+        gains = wiener_gains(mix.forward @ samples - predicted, radii_of(part.mask), variance)
+        samples = gains * samples + (1 - gains) * (mix.backward @ predicted)
+    kspace = apply(mix.backward, kspace)
+    kspace[:, part.mask] = samples
+    return kspace
+
+
 def _noise_share(part: GridSlice) -> float | None:
     """Whole lines have been turned to columns by now."""
     y, x = (np.arange(n) / n - 0.5 for n in part.mask.shape)
     return noise_share(part.kspace.mT, np.hypot(x[:, None], y))
 
 
-def _centre(part: GridSlice, mix: Mixing) -> Centre:
+def calibration_centre(part: GridSlice, mix: Mixing) -> Centre:
     centre = find_centre(part.kspace, part.mask)
     if part.reference is not None:
         separate = find_centre(part.reference, np.asarray(part.reference.any(axis=0)))

@@ -12,10 +12,9 @@ from reconstruction.settings import Settings
 Levels = tuple[float, ...]
 
 _TRANSFORMS: dict[str, Callable[[tuple[int, ...], str | None, Levels], Transform]] = {
-    "wavelet": lambda shape, name, levels: ShiftInvariant(shape, name or "haar", levels),
-    "nonlocal": lambda shape, name, levels: ShiftInvariant(shape, "haar", levels),  # its starting image
+    "shift-invariant": lambda shape, name, levels: ShiftInvariant(shape, name or "haar", levels),
     "basis": lambda shape, name, levels: Basis(shape, name or "db4"),
-    "tv": lambda shape, name, levels: Differences(shape),
+    "differences": lambda shape, name, levels: Differences(shape),
 }
 
 
@@ -34,7 +33,11 @@ class Sparsity:
         self._planes = (len(like) if stacked else 1, *shape)
         levels = levels[: max(1, min(shape).bit_length() - 1)]
         plain = (settings.wavelet or "").lower() == "identity"
-        transform = Identity(shape) if plain else _TRANSFORMS[settings.prior](shape, settings.wavelet, levels)
+        transform = (
+            Identity(shape)
+            if plain
+            else _TRANSFORMS[str(settings._prior.transform)](shape, settings.wavelet, levels)
+        )
         self.transform, self.norm_squared = transform, transform.norm_squared
         self._weights = [transform.weights] * self._planes[0]
         self._compiled = None

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from acquisition.formats.images import save_image
+from acquisition.formats.writers.colour import colour_mixing, in_colour
 from acquisition.scan.atomic import atomic_output
 from acquisition.scan.geometry import Geometry
 from devices.arrays import Array
@@ -25,11 +26,12 @@ def write_result(folder: Path, made: Reconstruction, linear: Reconstruction) -> 
 
     result, drawn = made.result, plots(made.scan)
     longest = max((report.changes for report in result.reports), key=len, default=())
-    shown = _visible(result.image)
+    shown, colours = _visible(result.image), colour_mixing(result.channel_names)
     lit = np.flatnonzero(shown.any(axis=(-2, -1)))
     view = {
         "slices": shown[..., 0, 0].size,
         "slice": int(lit[len(lit) // 2 if made.scan.record.complete else -1]) if len(lit) else 0,
+        "stack": list(zip(result.axes, shown.shape, strict=False)),
         "range": [float(min(shown.min(), 0)), float(shown.max())],
         "aspect": result.voxel_mm[1] / result.voxel_mm[2] if result.voxel_mm else 1,
         "identity": {"format": made.scan.record.format, **made.scan.record.identity},
@@ -38,28 +40,57 @@ def write_result(folder: Path, made: Reconstruction, linear: Reconstruction) -> 
         "readings": asdict(drawn.readings),
         "changes": np.nan_to_num(longest[:_MAX_CHANGES], posinf=1).tolist(),
     }
+    view["identity"].pop("channel_names", None)  # thousands, of a spectrometer; the figures have them
     with atomic_output(folder / _NAME) as draft, draft.open("wb+") as raw, h5py.File(raw, "w") as file:
-        file["image"], file["linear"] = result.image, linear.result.image
+        for name, image in (("image", result.image), ("linear", linear.result.image)):
+            file[name] = image
+            if colours is not None:
+                file[f"{name}_colour"] = in_colour(image, colours)
+        if colours is not None:
+            view["colour_range"] = [0, float(file["image_colour"][...].max())]
         file["sampling"] = drawn.sampling.astype("f2")
         file["facts"] = json.dumps({"view": view, "figures": made.figures, "voxel_mm": result.voxel_mm})
         if result.geometry is not None:
             file["geometry"] = result.geometry.rows
 
 
-def read_view(folder: Path, number: int | None) -> dict[str, Any]:
-    """Both images of one slice, by default the middle one or the newest, and the plots."""
+def read_view(folder: Path, number: int | None, *, colour: bool = True) -> dict[str, Any]:
+    """Both images of one slice, by default the middle one or the newest, and the plots.
+
+    With `colour`, channels that make a colour are shown as one picture, whichever of them `number` is.
+    """
     with (folder / _NAME).open("rb") as raw, h5py.File(raw, "r") as file:
         view = json.loads(file["facts"][()])["view"]
         number = view["slice"] if number is None else number
-        pictures = {name: _encode(_visible(_plane(file[name], number))) for name in ("image", "linear")}
+        place, colour = _place(file["image"], number), colour and "image_colour" in file
+        pictures = {
+            name: _encode(file[f"{name}_colour"][place[:-1]] if colour else _visible(file[name][place]))
+            for name in ("image", "linear")
+        }
         pictures["sampling"] = _encode(file["sampling"][...])
-        return {**view, **pictures, "slice": number}
+        return {"stack": [], **view, **pictures, "slice": number, "colour": colour}
+
+
+def read_pixel(folder: Path, number: int, y: int, x: int) -> list[dict[str, Any]]:
+    """A pixel's values along each axis through one slice: its time course, its spectrum, and so on."""
+    with (folder / _NAME).open("rb") as raw, h5py.File(raw, "r") as file:
+        image, figures = file["image"], json.loads(file["facts"][()])["figures"]
+        if y >= image.shape[-2] or x >= image.shape[-1]:
+            raise InputError(
+                f"there is no pixel at y {y}, x {x}: the image is {image.shape[-2]}×{image.shape[-1]}"
+            )
+        place, courses = _place(image, number), []
+        for axis, name in enumerate(figures.get("axes", ())):
+            values = _visible(image[*place[:axis], :, *place[axis + 1 :], y, x])
+            names = figures.get("channel_names", []) if name == "channel" else []
+            courses.append({"axis": name, "values": values.tolist(), "names": names, "at": place[axis]})
+        return courses
 
 
 def export(folder: Path, target: Path, number: int | None) -> None:
     """Write the image, or one slice of it, exactly as the command would."""
     with (folder / _NAME).open("rb") as raw, h5py.File(raw, "r") as file:
-        image = file["image"][...] if number is None else _plane(file["image"], number)
+        image = file["image"][() if number is None else _place(file["image"], number)]
         facts = json.loads(file["facts"][()])
         geometry = Geometry.of(file["geometry"][...]) if "geometry" in file else None
         stack = dict(zip(facts["figures"].get("axes", ()), file["image"].shape, strict=False))
@@ -73,14 +104,15 @@ def export(folder: Path, target: Path, number: int | None) -> None:
         metadata=facts["figures"],
         axes=tuple(stack),
         geometry=geometry,
+        channel_names=facts["figures"].get("channel_names", ()) if stack else (),
     )
 
 
-def _plane(stack: h5py.Dataset, number: int) -> Array:
+def _place(stack: h5py.Dataset, number: int) -> tuple[int, ...]:
     """Slices are numbered through all the axes before y and x."""
     if number >= (count := int(np.prod(stack.shape[:-2]))):
         raise InputError(f"there is no slice {number}: choose from 0 to {count - 1}")
-    return np.asarray(stack[np.unravel_index(number, stack.shape[:-2])])
+    return tuple(map(int, np.unravel_index(number, stack.shape[:-2])))
 
 
 def _visible(image: Array) -> Array:
@@ -88,5 +120,6 @@ def _visible(image: Array) -> Array:
 
 
 def _encode(plane: Array) -> dict[str, Any]:
+    """Of (y, x), or of (3, y, x) in colour."""
     text = base64.b64encode(plane.astype("<f4").tobytes()).decode()
-    return {"height": plane.shape[0], "width": plane.shape[1], "float32": text}
+    return {"height": plane.shape[-2], "width": plane.shape[-1], "float32": text}

@@ -25,6 +25,7 @@ _INVALID = {422: "A field or parameter is wrong."}
 _UNKNOWN = _INVALID | {404: "There is no such job."}
 _SLICE = "One slice, counted from 0 through all the axes before y and x."
 Slice = Annotated[int | None, Query(alias="slice", ge=0, description=_SLICE)]
+Count = Annotated[int, Query(ge=0)]
 
 
 def routes(store: Store, runner: Runner, scans: ScanFolder, bench: Bench) -> APIRouter:
@@ -89,7 +90,7 @@ def routes(store: Store, runner: Runner, scans: ScanFolder, bench: Bench) -> API
         responses=problems(_UNKNOWN | {409: "The job has no image, or none yet."}),
     )
     def get_image(id: str, ending: str, number: Slice = None) -> Response:
-        """The image as npy, png, tif, h5, mat, nii, nii.gz or mrd. Of a live job, the newest."""
+        """The image as npy, png, gif, apng, tif, h5, mat, nii, nii.gz or mrd. Of a live job, the newest."""
         job, ending = pictured(id), check_image_path(f"image.{ending}")
         if ending == ".cfl":
             raise InputError("a BART image is two files: download .npy or .mat")
@@ -101,8 +102,12 @@ def routes(store: Store, runner: Runner, scans: ScanFolder, bench: Bench) -> API
         )
 
     @api.get("/jobs/{id}/view", include_in_schema=False)  # the page's own, and free to change
-    def get_view(id: str, number: Slice = None) -> Any:
-        return JSONResponse(results.read_view(store.folder(pictured(id).id), number))
+    def get_view(id: str, number: Slice = None, colour: bool = True) -> Any:
+        return JSONResponse(results.read_view(store.folder(pictured(id).id), number, colour=colour))
+
+    @api.get("/jobs/{id}/pixel", include_in_schema=False)  # as the view
+    def get_pixel(id: str, y: Count, x: Count, number: Slice = None) -> Any:
+        return JSONResponse(results.read_pixel(store.folder(pictured(id).id), number or 0, y, x))
 
     @api.get("/scans")
     def list_scans() -> list[ScanEntry]:

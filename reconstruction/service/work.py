@@ -63,7 +63,7 @@ def run_job(order: Order, tell: Tell) -> Figures:
             return {}
         executor = stack.enter_context(_cluster(order.scheduler).executor()) if order.scheduler else None
         made = perform(task, progress=progress, executor=executor, threads=order.threads)
-        _publish(order, made, Settings(prior="none"), tell, executor)
+        _publish(order, made, Settings(prior="none", frame_length=task.settings.frame_length), tell, executor)
         return made.figures
 
 
@@ -84,7 +84,11 @@ def _follow(order: Order, task: Task, tell: Tell) -> None:
     def show(preview: Reconstruction | None) -> bool:
         if preview is None:
             return tell(None)
-        linear = Settings(prior="none", iterations=preview.result.settings.iterations)
+        linear = Settings(
+            prior="none",
+            iterations=preview.result.settings.iterations,
+            frame_length=task.settings.frame_length,
+        )
         return tell({"result": preview.figures}) if _publish(order, preview, linear, tell) else True
 
     follower = Follower(task, lambda: tell(None))
@@ -101,7 +105,7 @@ def _publish(
     from reconstruction.pipeline import reconstruct
 
     plain = made.result
-    if not plain.cancelled and plain.settings.prior != "none":
+    if not plain.cancelled and not plain.settings._prior.is_linear:
         plain = reconstruct(
             made.scan,
             linear,

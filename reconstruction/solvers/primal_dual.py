@@ -5,12 +5,12 @@ With an orthonormal basis and orthonormal rows it is the Douglas-Rachford method
 
 import math
 from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from devices.arrays import Array
 from devices.jit import kernel
-from reconstruction.priors.sparsity import Sparsity
 from reconstruction.solvers.consistency import Consistency, Fit, Steps, consistency, floats
 from reconstruction.solvers.stopping import Run, Stop
 
@@ -59,10 +59,21 @@ def _relax(image: Array, new: Array, numbers: Array) -> tuple[float, float]:
     return moved, length
 
 
-class PrimalDual:
+class DualStep(Protocol):
+    """All that the solver needs of a prior. `Sparsity.step` says what the step is."""
+
+    norm_squared: float
+
+    def step(self, image: Array, size: float, relaxation: float, out: Array) -> None: ...
+
+
+P = TypeVar("P", bound=DualStep)
+
+
+class PrimalDual(Generic[P]):
     """Minimises R(x) + fit + pixel term. A second `solve` goes on from the first's image, duals and step."""
 
-    def __init__(self, prior: Sparsity, pixels: PixelTerm, start: Array, steps: Steps) -> None:
+    def __init__(self, prior: P, pixels: PixelTerm, start: Array, steps: Steps) -> None:
         self._relaxation = steps.relaxation
         self.prior, self.step, self._box = prior, steps.primal, pixels.dual_box(np.iscomplexobj(start))
         self._image, self._pixel_dual = start.copy(), np.zeros(start.shape, start.dtype)

@@ -33,7 +33,7 @@ class Follower:
         self._weighed_at = 0
         self._settings = replace(
             task.settings,
-            prior="wavelet" if task.settings.prior == "nonlocal" else task.settings.prior,
+            prior="wavelet" if task.settings._prior.filters_patches else task.settings.prior,
             reweight=0,
             iterations=min(task.settings.iterations or _ITERATIONS, _ITERATIONS),
         )

@@ -10,7 +10,8 @@ import typer
 
 from acquisition.formats.options import ReadOptions
 from devices.errors import InputError
-from reconstruction.settings import PRIORS, Settings
+from reconstruction.priors.catalogue import PRIORS
+from reconstruction.settings import Settings
 from sparsescan.flags import Strict
 from sparsescan.inputs import expanded, is_batch
 from sparsescan.reading import reading_flags
@@ -33,7 +34,7 @@ def run(
     output: Annotated[
         str, _option("OUT", "An image, whose ending picks the format, or a batch's folder.", "--output", "-o")
     ],
-    prior: Annotated[str, _option("NAME", f"{', '.join(PRIORS)} (the linear inverse).")] = "wavelet",
+    prior: Annotated[str, _option("NAME", f"{', '.join(PRIORS)}; none is the linear inverse.")] = "wavelet",
     wavelet: Annotated[str | None, _option("NAME", "A PyWavelets name, or identity.", "--wavelet")] = None,
     weight: Annotated[float | None, _option("W", "The penalty's weight. [default: from the data]")] = None,
     noise: Annotated[float | None, _option("SIGMA", "The noise of one measurement; 0 fits exactly.")] = None,
@@ -46,6 +47,13 @@ def run(
     virtual_coils: Annotated[int | None, _option("N", "MRI: compress to this many coils.")] = None,
     iterations: Annotated[int | None, _option("N", "The most iterations of one solve.")] = None,
     tolerance: Annotated[float | None, _option("T", "Stop when the image changes by less than this.")] = None,
+    joint: Annotated[
+        bool | None,
+        typer.Option("--joint/--separate", help="Solve frames, echoes or channels together, or each alone."),
+    ] = None,
+    frame_length: Annotated[
+        int | None, _option("N", "Cut a continuous scan into frames of this many patterns or spokes.")
+    ] = None,
     validate: Annotated[
         bool, typer.Option("--validate", help="Estimate the error from held-out measurements.")
     ] = False,
@@ -78,6 +86,8 @@ def run(
         virtual_coils=virtual_coils,
         iterations=iterations,
         tolerance=tolerance,
+        joint=joint,
+        frame_length=frame_length,
     )
     target = Path(output)
     if not output:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from acquisition.formats.writers.colour import colour_mixing
 from acquisition.scan.geometry import Geometry
 from devices.arrays import Array
 
@@ -19,6 +20,12 @@ class Picture:
     metadata: Mapping[str, Any]
     axes: tuple[str, ...] = ()  # the names of those before y and x, where they are known
     geometry: Geometry | None = None
+    channel_names: tuple[str | float, ...] = ()  # or wavelengths, along the last axis before y and x
+
+    @property
+    def colours(self) -> Array | None:
+        """As `colour_mixing`."""
+        return colour_mixing(self.channel_names)
 
     @property
     def stack(self) -> dict[str, int]:

@@ -46,8 +46,8 @@ function decode({ width, height, float32 }) {
 }
 
 /** Both images of one slice (for null, the server's choice), and the plots. */
-export async function getView(id, slice) {
-  const view = await get(`jobs/${id}/view${slice === null ? "" : `?slice=${slice}`}`);
+export async function getView(id, slice, colour) {
+  const view = await get(`jobs/${id}/view?colour=${colour}${slice === null ? "" : `&slice=${slice}`}`);
   for (const key of ["image", "linear", "sampling"]) view[key] = decode(view[key]);
   return view;
 }

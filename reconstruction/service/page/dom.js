@@ -2,6 +2,9 @@
 
 export const byId = (id) => document.getElementById(id);
 
+const styles = {};
+export const style = (name) => (styles[name] ??= getComputedStyle(document.body).getPropertyValue(name));
+
 export function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
   node.append(...children);
@@ -32,13 +35,15 @@ export function surface(canvas) {
   return { pen, width, height };
 }
 
-/** A picture of `values` (row-major) in grey, from black at `low` to white at `high`. */
-export function grey({ width, height, values }, low, high) {
+/** A picture of `values`, from black at `low` to white at `high`: one plane in grey, or three as red, green and blue. */
+export function shaded({ width, height, values }, low, high) {
   const pixels = new ImageData(width, height);
   const scale = 255 / (high - low || 1);
   const { data } = pixels;
-  for (let i = 0; i < values.length; i++) {
-    data[4 * i] = data[4 * i + 1] = data[4 * i + 2] = (values[i] - low) * scale;
+  const count = width * height;
+  const nextPlane = values.length > count ? count : 0;
+  for (let i = 0; i < count; i++) {
+    for (let colour = 0; colour < 3; colour++) data[4 * i + colour] = (values[i + colour * nextPlane] - low) * scale;
     data[4 * i + 3] = 255;
   }
   const picture = new OffscreenCanvas(width, height);

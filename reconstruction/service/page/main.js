@@ -1,5 +1,6 @@
 // Ties the page together: starts jobs, and keeps the lists and the chosen job up to date.
 import * as api from "./api.js";
+import { showCourses } from "./courses.js";
 import { byId, digits, lamp } from "./dom.js";
 import { isActive, showAlert, showIdentity, showJob, showList, stateOf } from "./panels.js";
 import { showPlots } from "./plots.js";
@@ -11,17 +12,21 @@ const LIST_POLL_MS = 1000;
 
 let chosen = { id: "" }; // replaced on every choice, so that late answers about another job are dropped
 let slice = null;
+let pixel = null; // the one whose time course or spectrum is plotted
 let uploads = 0;
 let rerun = null; // a job that takes over the screens as they are, so that settings can be compared
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const isPressed = (id) => byId(id).ariaPressed === "true";
 const size = (bytes) => (bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB` : `${digits(bytes / 1e6)} MB`);
 const alerting = (action) => (...values) => action(...values).catch((error) => showAlert(error.message));
 
 async function refreshJob(mine) {
   const job = await api.get(`jobs/${mine.id}`);
-  const wanted = JSON.stringify([job.status, job.result?.measured, slice]);
-  const view = job.result && wanted !== mine.shown ? await api.getView(job.id, slice) : null;
+  const wanted = JSON.stringify([job.status, job.result?.measured, slice, pixel, isPressed("colour")]);
+  const view = job.result && wanted !== mine.shown ? await api.getView(job.id, slice, isPressed("colour")) : null;
+  const [asked, place] = [pixel, new URLSearchParams({ ...pixel, slice: view?.slice })];
+  const courses = view && asked ? await api.get(`jobs/${job.id}/pixel?${place}`) : [];
   if (mine !== chosen) return;
   if (!mine.job) showSettings(job.options);
   if (mine.job?.status !== job.status) refreshLists();
@@ -32,17 +37,28 @@ async function refreshJob(mine) {
   if (changed) showJob(job, mine.pictured);
   if (view) {
     showImages({ ...view, slice: slice ?? view.slice });
+    showCourses(courses, asked);
     showPlots(view);
     showIdentity(view.identity);
   }
+  if (view && isPressed("play")) nextSlice();
   mine.stale ||= isActive(job);
+}
+
+/** Playing asks for a frame when the last one is on the screen, so it never runs ahead of the server. */
+function nextSlice() {
+  const { valueAsNumber, step, max } = byId("slice");
+  slice = valueAsNumber < Number(max) ? valueAsNumber + Number(step) : 0;
+  chosen.stale = true;
 }
 
 async function watchChosen() {
   const id = /^#[0-9a-f]+$/.test(location.hash) ? location.hash.slice(1) : "";
   const mine = (chosen = { id, stale: true, pictured: id === rerun && Boolean(chosen.pictured) });
+  pixel = null;
   if (!mine.pictured) {
     slice = null;
+    byId("play").ariaPressed = false;
     resetView();
   }
   if (!id) showJob(null, false);
@@ -52,6 +68,7 @@ async function watchChosen() {
       mine.stale = false;
       await refreshJob(mine).catch(async (error) => {
         if (error.status === 404 && mine === chosen) location.hash = "";
+        if (error.status === 422) slice = pixel = null; // a rerun can have fewer frames
         mine.stale = true; // the server may be restarting, and its jobs survive that
         await sleep(LIST_POLL_MS);
       });
@@ -108,13 +125,27 @@ function connectControls() {
     slice = target.valueAsNumber;
     chosen.stale = true;
   };
+  for (const id of ["play", "colour"]) {
+    byId(id).onclick = () => {
+      byId(id).ariaPressed = !isPressed(id);
+      if (isPressed("play")) nextSlice();
+      chosen.stale = true;
+    };
+  }
+  const choosePixel = ({ detail }) => {
+    pixel = detail || null;
+    chosen.stale = true;
+  };
+  byId("display").addEventListener("pixel", choosePixel);
+  byId("reset").addEventListener("click", () => choosePixel({}));
   byId("settings").onsubmit = (event) => {
     event.preventDefault();
     start(["job", chosen.id]);
   };
   for (const button of byId("downloads").children) {
     const name = () => `${chosen.job.name.replace(/\.\w+$/, "")}-image.${button.value}`;
-    const query = () => (button.value === "png" ? `?slice=${byId("slice").value}` : "");
+    const isColour = () => !byId("colour").hidden && isPressed("colour");
+    const query = () => (button.value === "png" && !isColour() ? `?slice=${byId("slice").value}` : "");
     button.onclick = alerting(() => api.download(`${jobPath()}/image.${button.value}${query()}`, name()));
   }
   document.querySelector(".skip").onclick = (event) => {

@@ -1,7 +1,7 @@
 // The lists of presets, scans and jobs, and the text around the screens.
 import { byId, digits, element, lamp } from "./dom.js";
 
-const PRIORS = { wavelet: "ℓ1, shift-invariant wavelets", basis: "ℓ1, one basis", tv: "ℓ1, total variation", nonlocal: "ℓ1, similar patches", none: "No prior" };
+const PRIORS = { wavelet: "ℓ1, shift-invariant wavelets", basis: "ℓ1, one basis", tv: "ℓ1, total variation", nonlocal: "ℓ1, similar patches", temporal: "ℓ1 in space and time", "low-rank": "Locally low rank", none: "No prior" };
 const WAITING = {
   queued: ["Queued", "The job starts when a worker is free."],
   running: ["Reconstructing", "The images appear when the job is done."],

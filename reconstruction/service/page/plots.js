@@ -1,9 +1,7 @@
 // The sampling pattern, the readings and the convergence.
-import { byId, grey, surface } from "./dom.js";
+import { byId, shaded, style, surface } from "./dom.js";
 
 const MARGIN = { left: 44, right: 16, top: 12, bottom: 24 };
-const styles = {};
-const style = (name) => (styles[name] ??= getComputedStyle(document.body).getPropertyValue(name));
 
 let view = null;
 
@@ -16,7 +14,7 @@ function open(id, caption) {
 
 function drawSampling() {
   const { pen, width, height } = open("sampling", view.sampling_caption);
-  const picture = grey(view.sampling, -0.06, 1.2);
+  const picture = shaded(view.sampling, -0.06, 1.2);
   const scale = Math.min((width - 20) / picture.width, (height - 20) / picture.height);
   const size = [scale * picture.width, scale * picture.height];
   pen.imageSmoothingEnabled = scale < 2;

@@ -1,10 +1,11 @@
 // The two screens, which share one zoom, pan, window and cursor.
-import { byId, digits, grey, surface } from "./dom.js";
+import { byId, digits, shaded, surface } from "./dom.js";
 
 const SCREENS = ["linear", "image"];
 const PAN_KEYS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 const STEP_KEYS = { "+": ["zoom", 2], "=": ["zoom", 2], "-": ["zoom", -2], PageUp: ["slice", 1], PageDown: ["slice", -1] };
 const knobs = Object.fromEntries(["zoom", "level", "window", "slice"].map((id) => [id, byId(id)]));
+const MOST_CLICK_SHIFT = 4; // CSS pixels; a pointer that moved further has dragged the image
 
 let view = null;
 let pictures = {};
@@ -39,12 +40,12 @@ function draw() {
 }
 
 function shade() {
-  const [low, high] = view.range;
+  const [low, high] = view.colour ? view.colour_range : view.range;
   const level = low + knobs.level.valueAsNumber * (high - low);
   const width = knobs.window.valueAsNumber * (high - low);
   readOut(knobs.level, digits(level));
   readOut(knobs.window, digits(width));
-  for (const name of SCREENS) pictures[name] = grey(view[name], level - width / 2, level + width / 2);
+  for (const name of SCREENS) pictures[name] = shaded(view[name], level - width / 2, level + width / 2);
   draw();
 }
 
@@ -53,14 +54,30 @@ function pointed(event) {
   return [event.offsetX, event.offsetY].map((offset, axis) => (offset - corner[axis]) / size[axis]);
 }
 
-function probe([across, down] = cursor) {
-  cursor = [across, down];
+/** The pixel {y, x} at a point of the image, or null beside it. */
+function pixelAt([across, down]) {
   const { width, height } = view.image;
   const [x, y] = [Math.floor(across * width), Math.floor(down * height)];
-  const inside = x >= 0 && x < width && y >= 0 && y < height;
+  return x >= 0 && x < width && y >= 0 && y < height ? { y, x } : null;
+}
+
+/** A pixel's value, or its three in colour. */
+function valuesAt({ width, height, values }, { y, x }) {
+  const planes = view.colour ? [0, 1, 2] : [0];
+  return planes.map((plane) => digits(values[(plane * height + y) * width + x])).join(" ");
+}
+
+function choosePixel(point) {
+  const detail = pixelAt(point);
+  if (detail) byId("display").dispatchEvent(new CustomEvent("pixel", { detail }));
+}
+
+function probe(point = cursor) {
+  cursor = point;
+  const pixel = pixelAt(point);
   for (const name of SCREENS) {
     const score = view.psnr_db[name] === null ? "" : `${view.psnr_db[name].toFixed(1)} dB`;
-    const text = inside ? `y ${y}, x ${x}: ${digits(view[name].values[y * width + x])}` : score;
+    const text = pixel ? `y ${pixel.y}, x ${pixel.x}: ${valuesAt(view[name], pixel)}` : score;
     byId(`${name}-probe`).textContent = text;
   }
 }
@@ -89,6 +106,7 @@ function onKey(event) {
     knobs[name].stepUp(steps);
     knobs[name].dispatchEvent(new Event("input"));
   } else if (key === "0") resetView();
+  else if (key === "Enter") choosePixel(centre);
   else return;
   event.preventDefault();
 }
@@ -100,16 +118,24 @@ export function resetView() {
 
 export function showImages(next) {
   view = next;
-  knobs.slice.disabled = view.slices < 2;
-  knobs.slice.max = view.slices - 1;
-  knobs.slice.value = view.slice;
-  readOut(knobs.slice, `${view.slice + 1} / ${view.slices}`);
+  const step = view.colour ? view.stack.at(-1)[1] : 1; // a colour picture takes all the channels
+  const axes = view.stack.slice(0, view.colour ? -1 : undefined).map(([name]) => name);
+  byId("slice-name").textContent = axes.length === 1 ? axes[0][0].toUpperCase() + axes[0].slice(1) : "Slice";
+  Object.assign(knobs.slice, { disabled: view.slices <= step, step, max: view.slices - step });
+  knobs.slice.value = view.slice - (view.slice % step);
+  readOut(knobs.slice, `${knobs.slice.value / step + 1} / ${view.slices / step}`);
+  byId("play").hidden = knobs.slice.disabled;
+  byId("colour").hidden = !view.colour_range;
   shade();
   probe();
 }
 
 for (const canvas of SCREENS.map(byId)) {
-  canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
+  let pressed = null;
+  canvas.onpointerdown = (event) => canvas.setPointerCapture((pressed = event).pointerId);
+  canvas.onclick = (event) => {
+    if (Math.hypot(event.x - pressed.x, event.y - pressed.y) <= MOST_CLICK_SHIFT) choosePixel(pointed(event));
+  };
   canvas.onpointermove = (event) => {
     if (event.buttons) pan(canvas, [event.movementX, event.movementY]);
     probe(pointed(event));

@@ -1,0 +1,1 @@
+"""Frames, echoes and channels that are solved together."""

@@ -1,0 +1,101 @@
+"""A continuous scan, cut into frames afterwards."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from acquisition.sampling.patterns import HadamardPatterns, MaskPatterns, MatrixPatterns, Patterns
+from acquisition.scan.value import CameraScan, LazySlices, MriScan, TrajectorySlice
+from devices.arrays import Array
+from devices.errors import InputError
+from reconstruction.camera.part import CameraPart
+
+
+def _frame_count(total: int, length: int, what: str) -> tuple[int, list[str]]:
+    """And a note on what is left over."""
+    if total < length:
+        raise InputError(f"--frame-length {length:,} is more than the scan's {total:,} {what}: give fewer")
+    count, left = divmod(total, length)
+    rest = f"; the last {left:,} are left out" if left else ""
+    return count, [f"cut the scan into {count:,} frames of {length:,} {what}{rest}"]
+
+
+def cut_readouts(scan: MriScan, length: int) -> tuple[MriScan, list[str]]:
+    """Frames of `length` spokes or arms. Frames that the scan already has are first joined end to end."""
+    stack = dict(scan.stack)
+    passes = stack.pop("frame", 1)
+    if passes > 1 and scan.stack[0][0] != "frame":
+        raise InputError("--frame-length needs the frames to be the scan's first axis: reorder the array")
+    others = math.prod(stack.values())
+
+    @lru_cache(2)
+    def piece(number: int, other: int) -> TrajectorySlice:
+        if not isinstance(found := scan.slices[number * others + other], TrajectorySlice):
+            raise InputError(
+                "--frame-length needs spokes or spiral arms: a grid does not say when each line was measured"
+            )
+        return found
+
+    each, in_last = (len(piece(number, 0).positions) for number in (0, passes - 1))
+    count, notes = _frame_count(each * (passes - 1) + in_last, length, "readouts")
+
+    def load(index: int) -> TrajectorySlice:
+        frame, other = divmod(index, others)
+        start, stop, samples, positions = frame * length, (frame + 1) * length, [], []
+        for number in range(start // each, (stop - 1) // each + 1):
+            span = slice(max(start - number * each, 0), stop - number * each)
+            samples.append(piece(number, other).samples[:, span])
+            positions.append(piece(number, other).positions[span])
+        return TrajectorySlice(np.concatenate(samples, axis=1), np.concatenate(positions))
+
+    return replace(
+        scan, slices=LazySlices(count * others, load), stack=(("frame", count), *stack.items())
+    ), notes
+
+
+def cut_patterns(
+    scan: CameraScan, length: int, part: Callable[[int, int], CameraPart]
+) -> tuple[int, Callable[[int, int], CameraPart], list[str]]:
+    """The number of frames of `length` patterns, a function from frame and channel to its part, and notes.
+
+    `part` gives the scan's own frames, so lamp drift and noise are found before the cut.
+    """
+    each = len(np.unique(scan.plan.index[scan.plan.index >= 0]))
+    begun = np.flatnonzero((scan.held & (scan.plan.index >= 0)).any(axis=1))
+    total = int(begun[-1]) * each + int(part(int(begun[-1]), 0).readings.indices[-1]) + 1 if len(begun) else 0
+    count, notes = _frame_count(total, length, "patterns")
+
+    def cut(frame: int, channel: int) -> CameraPart:
+        start, stop, pieces = frame * length, (frame + 1) * length, []
+        for number in np.intersect1d(begun, range(start // each, (stop - 1) // each + 1)).tolist():
+            whole = part(number, channel)
+            places = number * each + whole.readings.indices
+            pieces.append((whole, (start <= places) & (places < stop)))
+        return _of_pieces(pieces or [(part(int(begun[0]), channel), np.zeros(0, int))])
+
+    return count, cut, notes
+
+
+def _of_pieces(pieces: list[tuple[CameraPart, Array]]) -> CameraPart:
+    """One part from some readings of several."""
+    first = pieces[0][0]
+    values = np.concatenate([part.readings.values[kept] for part, kept in pieces])
+    shown = [(part.patterns, part.readings.indices[kept]) for part, kept in pieces]
+    if len(pieces) == 1:
+        return CameraPart(first.patterns, replace(first.readings, indices=shown[0][1], values=values))
+    patterns: Patterns
+    if isinstance(first.patterns, HadamardPatterns):
+        rows = np.concatenate([each.rows[kept] for each, kept in shown if isinstance(each, HadamardPatterns)])
+        rows, which, repeats = np.unique(rows, return_inverse=True, return_counts=True)
+        patterns, values = replace(first.patterns, rows=rows), np.bincount(which, values) / repeats
+    elif isinstance(first.patterns, MatrixPatterns):
+        patterns = replace(
+            first.patterns, matrix=first.patterns.matrix[np.concatenate([kept for _, kept in shown])]
+        )
+    else:
+        bits = [each.packed(kept) for each, kept in shown if not isinstance(each, MatrixPatterns)]
+        patterns = MaskPatterns(first.patterns.shape, np.concatenate(bits))
+    return CameraPart(patterns, replace(first.readings, indices=np.arange(len(values)), values=values))
