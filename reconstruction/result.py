@@ -9,6 +9,7 @@ from typing import Any
 
 from acquisition.scan.geometry import Geometry
 from devices.arrays import Array
+from reconstruction.priors.catalogue import PLAIN_INVERSE
 from reconstruction.settings import Settings
 
 _MOST_CHOICES = 4  # each window of a long series makes its own
@@ -39,6 +40,7 @@ class Report:
     noise: float | None  # the noise of one measurement in the data's units, given or estimated
     choice: str  # how the weight was chosen, in words
     changes: tuple[float, ...] = field(default=(), repr=False)  # `Progress.change` of each iteration
+    method: str = PLAIN_INVERSE  # what was done, in a few words; complete data may need no prior
 
     def _rescaled(self, factor: float) -> "Report":
         """For data that is multiplied by `factor`."""
@@ -118,6 +120,7 @@ class Result:
             "axes": list(self.axes),
             "channel_names": list(self.channel_names),
             "prior": self.settings.prior,
+            "method": " / ".join(dict.fromkeys(report.method for report in self.reports)),
             "converged": self.converged,
             "iterations": max((report.iterations for report in self.reports), default=0),
             "residual": max((report.residual for report in self.reports), default=None),

@@ -10,6 +10,7 @@ import numpy as np
 from devices.arrays import Array
 from devices.errors import SparsescanError
 from reconstruction.operators.conditioning import Factors, is_ill_conditioned
+from reconstruction.priors.catalogue import PLAIN_INVERSE
 from reconstruction.priors.sparsity import Sparsity
 from reconstruction.problem import Noise, Problem, Scaled, scale
 from reconstruction.result import Report
@@ -41,7 +42,8 @@ def solve(problem: Problem, settings: Settings, run: Run) -> Solution:
     exact = not fit.weight and not fit.radius
     complete = problem.determined or (fit.operator.orthonormal_rows and fit.data.size == fit.back.size)
     clip = problem.pixels.nonnegative
-    if settings._prior.is_linear or (exact and complete):
+    is_plain = exact and (complete or settings._prior.is_linear)
+    if is_plain or settings._prior.is_linear:
         image = _linear(scaled, fit, settings, run, complete)
         # Exact and complete data overrules a default, though not the user.
         clip = bool(settings.nonnegative or (clip and image.real.min() > -1e-4 * image.real.max()))
@@ -58,7 +60,8 @@ def solve(problem: Problem, settings: Settings, run: Run) -> Solution:
     residual = fit.distance(image) / float(np.linalg.norm(fit.data))
     noise = choice.noise and choice.noise * scaled.data_unit
     converged, changes = run.converged and not run.cancelled, tuple(run.changes)
-    report = Report(converged, len(changes), residual, choice.weight, noise, choice.reason, changes)
+    method = PLAIN_INVERSE if is_plain else settings._prior.title
+    report = Report(converged, len(changes), residual, choice.weight, noise, choice.reason, changes, method)
     return Solution(image * scaled.image_unit, report, choice.extra_variance * scaled.data_unit**2)
 
 

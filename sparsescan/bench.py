@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from acquisition.config import load_config
-from acquisition.formats.options import CHOICES, ReadOptions
+from acquisition.formats.options import CHOICES, ReadOptions, flag
 from acquisition.presets import preset_path, presets, summary
 from acquisition.session import Block, acquire
 from acquisition.toml import read_toml
@@ -21,6 +21,8 @@ from sparsescan.reading import read_options
 
 _WATCH_S = 6.0  # a simulated scan is slowed to this, so that its image can be seen to sharpen
 _BLOCKS = 80
+_READING_GROUPS = {"MRI": "K-space", "Single-pixel": "Patterns and readings", "Digitiser": "Digitiser trace"}
+_SOLVING_GROUPS = {"joint": "Series", "frame_length": "Series", "validate": "Checks", "strict": "Checks"}
 
 
 def bench() -> Bench:
@@ -36,19 +38,34 @@ def bench() -> Bench:
 def _options() -> dict[str, Option]:
     """Read off the command, so that the two cannot drift apart."""
     options, choices = {}, CHOICES | {"prior": tuple(PRIORS)}
+    deciding = ("validate", "strict", *(field.name for field in fields(Settings)))
     for name, parameter in inspect.signature(reconstruct.run).parameters.items():
-        if name in ("validate", "strict", *(field.name for field in fields(Settings))) or name.startswith(
-            "reading_"
-        ):
-            kind, flag = get_args(parameter.annotation)
-            name = "config" if name == "reading_plan" else name.removeprefix("reading_")
-            options[name] = Option((*get_args(kind), kind)[0], flag.help, choices.get(name, ()))
+        if name not in deciding and not name.startswith("reading_"):
+            continue
+        kind, declared = get_args(parameter.annotation)
+        group = _group(name, declared.help)
+        name = "config" if name == "reading_plan" else name.removeprefix("reading_")
+        # In an annotation, Typer keeps a flag's first spelling as its default.
+        spelling = declared.default if isinstance(declared.default, str) else flag(name)
+        options[name] = Option(
+            (*get_args(kind), kind)[0],
+            declared.help,
+            choices.get(name, ()),
+            group,
+            tuple(spelling.split("/")),
+        )
     return options
+
+
+def _group(name: str, text: str) -> str:
+    if name.startswith("reading_"):
+        return next((group for start, group in _READING_GROUPS.items() if text.startswith(start)), "The file")
+    return "Coils and phase" if text.startswith("MRI") else _SOLVING_GROUPS.get(name, "Solver")
 
 
 def _simulate(preset: str, path: Path, look: Callable[[], bool]) -> None:
     config = load_config(preset_path(preset))
-    rows = len(config.plan())
+    rows = len(config.plan()) * config.frames
     block = -(-rows // _BLOCKS)
     period_s, ahead_s = _WATCH_S * block / rows, 0.0
 

@@ -55,9 +55,12 @@ def _has_module(package: str, name: str) -> bool:
 
 
 def _namesake(package: str) -> str | None:
-    """The user's module of that name. It is only looked for, never run."""
+    """The user's module of that name. It is only looked for, never run. A folder of data is none."""
     specs = (importlib.machinery.PathFinder.find_spec(package, [folder]) for folder in sys.path)
-    return next((_place(spec) for spec in specs if spec and not _is_ours(package, _place(spec))), None)
+    places = (
+        _place(spec) for spec in specs if spec and (spec.origin or any(Path(_place(spec)).glob("*.py")))
+    )
+    return next((place for place in places if not _is_ours(package, place)), None)
 
 
 def _place(spec: importlib.machinery.ModuleSpec | None) -> str:

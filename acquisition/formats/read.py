@@ -1,6 +1,7 @@
 """open_scan: any recording, ours or another tool's, as a Scan."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from acquisition.formats.containers.container import Container
 from acquisition.formats.containers.detect import MRD_STREAM, read_container, recognise
 from acquisition.formats.containers.memory import arrays_in_memory
 from acquisition.formats.meaning.variables import is_single_pixel, with_complex_parts_joined
-from acquisition.formats.options import ReadOptions, numeric_array
+from acquisition.formats.options import ReadOptions, flag, numeric_array
 from acquisition.formats.remarks import Remarks, printable
 from acquisition.scan.value import CameraScan, Scan
 from devices.arguments import as_dataclass
@@ -35,6 +36,8 @@ _USED = {
     "fastmri": ("--mask", "--shape"),
 }
 _CORRECTIONS = ("--delay", "--polarity")
+# Any of these says that the file is a camera's, so no MRI file is ever read with one.
+_OF_LOGS = ("plan", "patterns", "family", "order", "readings", "columns", "decimal")
 
 
 def open_scan(
@@ -107,3 +110,13 @@ def _corrected(scan: Scan, options: ReadOptions) -> Scan:
     from acquisition.formats.meaning.camera.corrections import with_delay, with_polarity
 
     return with_polarity(with_delay(scan, options.delay or 0), options.polarity)
+
+
+def useful_flags(scan: Scan) -> set[str]:
+    """The reading flags that can change how the file of this scan is read."""
+    is_camera, every = isinstance(scan, CameraScan), {field.name for field in fields(ReadOptions)}
+    if scan.record.format == "sparsescan":
+        return set(_CORRECTIONS if is_camera else ())
+    if scan.record.format in _USED:
+        return set(_USED[scan.record.format])
+    return set(map(flag, every - set(_MRI_ONLY) if is_camera else every - {*_CAMERA_ONLY, *_OF_LOGS}))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class Prior:
+    title: str
     transform: str | None  # of its convex stage, by its name in `sparsity`; None for the linear inverse
     takes_wavelet: bool = False
     relaxation: float = 1.6  # over-relaxation saves a quarter of the iterations
@@ -21,15 +22,25 @@ class Prior:
 
 
 TEMPORAL, LOW_RANK = "temporal", "low-rank"
-_WAVELET = Prior("shift-invariant", takes_wavelet=True, across_frames=(TEMPORAL, LOW_RANK))
+PLAIN_INVERSE = "Plain inverse"
+_WAVELET = Prior(
+    "ℓ1, shift-invariant wavelets", "shift-invariant", takes_wavelet=True, across_frames=(TEMPORAL, LOW_RANK)
+)
 
 PRIORS = {
     "wavelet": replace(_WAVELET, keeps_full_data=True),
     # Plain ℓ1 would circle its exact solution if it were over-relaxed, and goes on gaining for longer.
-    "basis": Prior("basis", takes_wavelet=True, relaxation=1.0, tolerance_share=0.1, exact_tolerance=1e-6),
-    "tv": Prior("differences", across_frames=(TEMPORAL,)),
-    "nonlocal": Prior("shift-invariant", filters_patches=True),
-    "none": Prior(None),
-    TEMPORAL: replace(_WAVELET, across_frames=(TEMPORAL,), needs_series=True),
-    LOW_RANK: replace(_WAVELET, across_frames=(LOW_RANK,), needs_series=True),
+    "basis": Prior(
+        "ℓ1, one basis",
+        "basis",
+        takes_wavelet=True,
+        relaxation=1.0,
+        tolerance_share=0.1,
+        exact_tolerance=1e-6,
+    ),
+    "tv": Prior("ℓ1, total variation", "differences", across_frames=(TEMPORAL,)),
+    "nonlocal": Prior("Similar patches", "shift-invariant", filters_patches=True),
+    "none": Prior("Damped least squares", None),
+    TEMPORAL: replace(_WAVELET, title="ℓ1 in space and time", across_frames=(TEMPORAL,), needs_series=True),
+    LOW_RANK: replace(_WAVELET, title="Locally low rank", across_frames=(LOW_RANK,), needs_series=True),
 }

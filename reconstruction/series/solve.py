@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from devices.arrays import Array
-from reconstruction.priors.catalogue import LOW_RANK, TEMPORAL
+from reconstruction.priors.catalogue import LOW_RANK, PRIORS, TEMPORAL
 from reconstruction.priors.temporal import SeriesSparsity
 from reconstruction.problem import Problem, Scaled
 from reconstruction.result import Report
@@ -81,9 +81,9 @@ def solve_series(series: Series, settings: Settings, run: Run) -> Solution | Non
     residual = fit.distance(image) / float(np.linalg.norm(fit.data))
     noise = plan.noise and plan.noise * whole.data_unit
     choice = _in_words(share, sparse.time_weight, low_rank)
-    report = Report(
-        not run.cancelled, len(run.changes), residual, plan.weight, noise, choice, tuple(run.changes)
-    )
+    used = [name for name, part in ((TEMPORAL, 1 - share), (LOW_RANK, share)) if part]
+    method, changes = " + ".join(PRIORS[name].title for name in used), tuple(run.changes)
+    report = Report(not run.cancelled, len(changes), residual, plan.weight, noise, choice, changes, method)
     return Solution(
         image.reshape(len(series.frames), *series.frames[0].operator.image_shape) * whole.image_unit,
         report,

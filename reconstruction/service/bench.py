@@ -14,6 +14,8 @@ class Option:
     kind: type
     help: str
     choices: tuple[str, ...]
+    group: str  # the heading under which the page shows it
+    spellings: tuple[str, ...]  # on the command line; a switch may have a second, which turns it off
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ def form_schema(options: Mapping[str, Option]) -> dict[str, Any]:
     for name, option in options.items():
         choices = {"enum": list(option.choices)} if option.choices else {}
         properties[name] = _ADAPTERS[option.kind].json_schema() | {"description": option.help, **choices}
+        properties[name]["x-group"] = option.group
     return {"type": "object", "properties": properties}
 
 

@@ -10,9 +10,11 @@ import h5py
 import numpy as np
 
 from acquisition.formats.images import save_image
+from acquisition.formats.read import useful_flags
 from acquisition.formats.writers.colour import colour_mixing, in_colour
 from acquisition.scan.atomic import atomic_output
 from acquisition.scan.geometry import Geometry
+from acquisition.scan.value import CameraScan
 from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.tasks.task import Reconstruction
@@ -32,6 +34,8 @@ def write_result(folder: Path, made: Reconstruction, linear: Reconstruction) -> 
         "slices": shown[..., 0, 0].size,
         "slice": int(lit[len(lit) // 2 if made.scan.record.complete else -1]) if len(lit) else 0,
         "stack": list(zip(result.axes, shown.shape, strict=False)),
+        "instrument": "camera" if isinstance(made.scan, CameraScan) else "mri",
+        "reading_flags": sorted(useful_flags(made.scan)),
         "range": [float(min(shown.min(), 0)), float(shown.max())],
         "aspect": result.voxel_mm[1] / result.voxel_mm[2] if result.voxel_mm else 1,
         "identity": {"format": made.scan.record.format, **made.scan.record.identity},

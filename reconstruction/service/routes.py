@@ -12,6 +12,7 @@ from starlette.concurrency import run_in_threadpool
 from acquisition.formats.images import check_image_path
 from devices.errors import InputError
 from reconstruction.service import results
+from reconstruction.service.advice import offers
 from reconstruction.service.answers import Accepted, JobState, Preset, problems
 from reconstruction.service.bench import Bench
 from reconstruction.service.intake import make_job
@@ -108,6 +109,12 @@ def routes(store: Store, runner: Runner, scans: ScanFolder, bench: Bench) -> API
     @api.get("/jobs/{id}/pixel", include_in_schema=False)  # as the view
     def get_pixel(id: str, y: Count, x: Count, number: Slice = None) -> Any:
         return JSONResponse(results.read_pixel(store.folder(pictured(id).id), number or 0, y, x))
+
+    @api.get("/jobs/{id}/advice", include_in_schema=False)  # as the view
+    def get_advice(id: str) -> Any:
+        job = find(id)
+        messages = [job.error] if job.error else (job.result or {}).get("warnings", [])
+        return [{"text": text, "offers": offers(text, job.options, bench)} for text in messages]
 
     @api.get("/scans")
     def list_scans() -> list[ScanEntry]:

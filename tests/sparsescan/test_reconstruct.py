@@ -74,7 +74,7 @@ def test_validate_adds_its_verdict(cli, scan, tmp_path):
         ("scan.h5 -o a.png --scheduler=", "--scheduler"),
         ("scan.h5 old.npy -o a.png", "--format png"),
         ("scan.h5 old.npy -o old.npy", "is a file"),
-        ("scan.h5 -o out --format gif", "gif"),
+        ("scan.h5 -o out --format bmp", "bmp"),
         ("scan.h5 -o out --follow", "--follow"),
     ],
 )

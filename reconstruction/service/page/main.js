@@ -2,9 +2,10 @@
 import * as api from "./api.js";
 import { showCourses } from "./courses.js";
 import { byId, digits, lamp } from "./dom.js";
-import { isActive, showAlert, showIdentity, showJob, showList, stateOf } from "./panels.js";
+import { isActive, showAdvice, showAlert, showIdentity, showJob, showList, stateOf } from "./panels.js";
 import { showPlots } from "./plots.js";
-import { buildSettings, jobForm, showSettings } from "./settings.js";
+import { buildSettings, fillSettings, jobForm, namedFiles, openNamed, showApplying, showSettings } from "./settings.js";
+import { sortFiles } from "./uploads.js";
 import { resetView, showImages } from "./viewer.js";
 
 const JOB_POLL_MS = 60;
@@ -27,11 +28,19 @@ async function refreshJob(mine) {
   const view = job.result && wanted !== mine.shown ? await api.getView(job.id, slice, isPressed("colour")) : null;
   const [asked, place] = [pixel, new URLSearchParams({ ...pixel, slice: view?.slice })];
   const courses = view && asked ? await api.get(`jobs/${job.id}/pixel?${place}`) : [];
+  const messages = JSON.stringify([job.error, job.result?.warnings]);
+  const hasMessages = job.error || job.result?.warnings.length;
+  const advice = hasMessages && messages !== mine.messages ? await api.get(`jobs/${job.id}/advice`) : [];
   if (mine !== chosen) return;
   if (!mine.job) showSettings(job.options);
+  if (view || (!mine.job && !mine.pictured) || job.error) showApplying(view);
+  if (messages !== mine.messages) {
+    showAdvice(advice, Boolean(job.error), runAgainWith);
+    openNamed(advice.map(({ text }) => text).join(" "));
+  }
   if (mine.job?.status !== job.status) refreshLists();
   const changed = view || JSON.stringify(job) !== JSON.stringify(mine.job);
-  Object.assign(mine, { job, shown: wanted });
+  Object.assign(mine, { job, messages, shown: wanted });
   if (view) mine.pictured = true;
   else if (!job.result && !isActive(job)) mine.pictured = false;
   if (changed) showJob(job, mine.pictured);
@@ -61,6 +70,7 @@ async function watchChosen() {
     byId("play").ariaPressed = false;
     resetView();
   }
+  showAdvice([]);
   if (!id) showJob(null, false);
   while (id && mine === chosen) {
     const pause = sleep(JOB_POLL_MS);
@@ -84,15 +94,31 @@ const start = alerting(async (...source) => {
   location.hash = id;
 });
 
-/** Of several files, the recording is the largest that does not look like a companion. */
+/** Each recording becomes a job, and the first is shown. One that is refused does not stop the others. */
 async function upload(files) {
-  const companion = (file) => /\.(hdr|toml)$|mask|traj|pattern/i.test(file.name);
-  const [file, ...extra] = [...files].sort((a, b) => companion(a) - companion(b) || b.size - a.size);
-  if (!file) return;
+  const { recordings, companions } = sortFiles([...files], namedFiles());
+  const forms = recordings.map(({ file, extra }) => jobForm(["file", file], ...extra.map((other) => ["extra", other])));
+  const [ids, refusals] = [[], []];
+  showAlert("");
   uploads++;
   lamp(byId("link"), "uploading");
-  await start(["file", file], ...extra.map((other) => ["extra", other]));
+  for (const form of forms) {
+    await api.post("jobs", form).then(
+      ({ id }) => ids.push(id),
+      (error) => refusals.push(`${form.get("file").name}: ${error.message}`),
+    );
+  }
   uploads--;
+  const names = companions.map(({ name }) => name).join(", ");
+  const remark = names && `No job was made of ${names}. To use such a file with the recording, type its name under More options; to reconstruct it, choose it alone.`;
+  showAlert([...refusals, remark].filter(Boolean).join("\n"), refusals.length > 0);
+  rerun = null;
+  if (ids.length) location.hash = ids[0];
+}
+
+function runAgainWith(options) {
+  fillSettings(options);
+  start(["job", chosen.id]);
 }
 
 async function refreshLists() {
@@ -116,8 +142,15 @@ function connectControls() {
   byId("files").onchange = ({ target }) => upload(target.files).then(() => (target.value = ""));
   byId("alert").lastChild.onclick = () => showAlert("");
   byId("cancel").onclick = alerting(() => api.post(`${jobPath()}/cancel`));
-  byId("delete").onclick = alerting(async () => {
-    await api.remove(jobPath());
+  let doomed = null;
+  byId("delete").onclick = () => {
+    doomed = jobPath();
+    byId("doomed").textContent = chosen.job.name;
+    Object.assign(byId("confirm"), { returnValue: "" }).showModal();
+  };
+  byId("confirm").onclose = alerting(async () => {
+    if (byId("confirm").returnValue !== "delete") return;
+    await api.remove(doomed);
     location.hash = "";
     await refreshLists();
   });
@@ -166,7 +199,7 @@ async function run() {
   const [openapi, presets] = await Promise.all([api.get("openapi.json"), api.get("presets")]);
   buildSettings(openapi);
   const simulate = (name) => start(["preset", name]);
-  showList("presets", presets.map(({ name, summary }) => ({ key: name, label: name, title: summary })), "None.", simulate);
+  showList("presets", presets.map(({ name, summary }) => ({ key: name, label: name, about: summary })), "None.", simulate);
   Object.assign(byId("try"), { hidden: !presets.length, onclick: () => simulate(presets[0].name) });
   addEventListener("hashchange", watchChosen);
   watchChosen();

@@ -1,7 +1,6 @@
 // The lists of presets, scans and jobs, and the text around the screens.
 import { byId, digits, element, lamp } from "./dom.js";
 
-const PRIORS = { wavelet: "ℓ1, shift-invariant wavelets", basis: "ℓ1, one basis", tv: "ℓ1, total variation", nonlocal: "ℓ1, similar patches", temporal: "ℓ1 in space and time", "low-rank": "Locally low rank", none: "No prior" };
 const WAITING = {
   queued: ["Queued", "The job starts when a worker is free."],
   running: ["Reconstructing", "The images appear when the job is done."],
@@ -15,19 +14,20 @@ const shownRows = new Map();
 export const isActive = (job) => ["queued", "running"].includes(job.status);
 export const stateOf = (job) => (job.live && job.status === "running" ? "live" : job.status);
 
-/** Show rows {key, label, detail, state, title, current} as buttons, keeping the keyboard's place. */
+/** Show rows {key, label, detail, state, about, current} as buttons, keeping the keyboard's place. */
 export function showList(id, rows, whenEmpty, choose) {
   if (shownRows.get(id) === JSON.stringify(rows)) return;
   shownRows.set(id, JSON.stringify(rows));
   const list = byId(id);
   const focused = list.contains(document.activeElement) ? document.activeElement.value : null;
-  const buttons = rows.map(({ key, label, detail, state, title = label, current = false }) =>
+  const buttons = rows.map(({ key, label, detail, state, about, current = false }) =>
     element(
       "button",
-      { value: key, title, ariaCurrent: current, onclick: () => choose(key) },
+      { value: key, title: label, ariaCurrent: current, onclick: () => choose(key) },
       element("span", { className: "label" }, label),
       detail ? element("small", {}, detail) : "",
       state ? lamp(element("span"), state) : "",
+      about ? element("span", { className: "about" }, about) : "",
     ),
   );
   list.replaceChildren(...buttons.map((button) => element("li", {}, button)));
@@ -35,8 +35,18 @@ export function showList(id, rows, whenEmpty, choose) {
   buttons.find((button) => button.value === focused)?.focus({ preventScroll: true });
 }
 
-export function showAlert(text) {
+/** A job's error, or else its warnings, each with a button for every set of flags that it offers. */
+export function showAdvice(advice, isError, apply) {
+  const button = ({ label, options }) => element("button", { onclick: () => apply(options) }, "Run with ", element("code", {}, label));
+  const warning = ({ text, offers }) => element("li", {}, element("span", {}, element("b", {}, "Warning: "), text), ...offers.map(button));
+  byId("fixes").replaceChildren(...(isError ? advice.flatMap(({ offers }) => offers.map(button)) : []));
+  byId("warnings").replaceChildren(...(isError ? [] : advice.map(warning)));
+  byId("warnings").hidden = !byId("warnings").children.length;
+}
+
+export function showAlert(text, isFault = true) {
   byId("alert").hidden = !text;
+  byId("alert").classList.toggle("fault", isFault);
   byId("alert").firstChild.textContent = text;
 }
 
@@ -53,12 +63,9 @@ function showFigures(result) {
   if (result.psnr_db != null) Object.assign(figures, { PSNR: `${result.psnr_db.toFixed(1)} dB`, SSIM: known(result.ssim, digits) });
   const cell = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
   byId("figures").replaceChildren(...Object.entries(figures).map(cell));
-  const { warnings = [], notes = [], choice, validation } = result;
+  const { notes = [], choice, validation } = result;
   const remarks = [choice, validation?.text, ...notes].filter(Boolean);
-  byId("notes").replaceChildren(
-    ...warnings.map((text) => element("li", { className: "warning" }, text)),
-    ...remarks.map((text) => element("li", {}, text)),
-  );
+  byId("notes").replaceChildren(...remarks.map((text) => element("li", {}, text)));
 }
 
 export function showIdentity(identity) {
@@ -87,7 +94,7 @@ function showTitle(job) {
 /** Show a job, or the empty state for null. `pictured` says whether the screens hold something of it. */
 export function showJob(job, pictured) {
   byId("empty").hidden = Boolean(job);
-  byId("title").hidden = byId("again").disabled = !job;
+  byId("title").hidden = byId("again").disabled = byId("delete").disabled = !job;
   byId("display").hidden = byId("device").hidden = !pictured;
   byId("waiting").hidden = !job || pictured;
   for (const button of byId("downloads").children) button.disabled = !job?.result;
@@ -95,8 +102,8 @@ export function showJob(job, pictured) {
   document.title = job ? `${job.name} · sparsescan` : "sparsescan";
   if (!job) return;
   showTitle(job);
-  if (job.result) byId("image-label").textContent = PRIORS[job.result.prior] ?? job.result.prior;
-  const [heading, text, advice] = byId("waiting").children;
+  if (job.result) byId("image-label").textContent = job.result.method ?? job.result.prior;
+  const [heading, text, , advice] = byId("waiting").children;
   heading.textContent = WAITING[stateOf(job)][0];
   heading.classList.toggle("bad", job.status === "failed");
   advice.hidden = !job.error?.includes(" --");

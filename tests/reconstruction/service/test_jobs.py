@@ -36,7 +36,7 @@ def test_a_png_shows_the_chosen_slice(service, volume):
     assert answer.headers["content-type"] == "image/png"
     picture = np.asarray(Image.open(io.BytesIO(answer.content)))
     np.testing.assert_allclose(picture / 65535, image[2] / image[2].max(), atol=1e-4)
-    for wrong in ("image.png?slice=3", "image.png?slice=-1", "image.gif", "image.cfl"):
+    for wrong in ("image.png?slice=3", "image.png?slice=-1", "image.bmp", "image.cfl"):
         answer = service.http.get(f"/jobs/{job_id}/{wrong}")
         assert (answer.status_code, type(answer.json()["detail"])) == (422, str)
     until(lambda: not any((service.jobs / "job-downloads").iterdir()))
@@ -171,3 +171,10 @@ def test_a_file_that_crashes_its_worker_fails_alone(service, camera):
     until(crash_whoever_reads_it)
     assert "crashed twice on this file (Segmentation fault" in service.job(doomed)["error"]
     assert service.image(waiting).any()
+
+
+def test_a_pixel_is_followed_through_the_slices(service, volume):
+    image = service.image(job_id := service.submit(volume))
+    (course,) = service.http.get(f"/jobs/{job_id}/pixel?y=9&x=20&slice=2").json()
+    assert (course["values"], course["at"]) == (image[:, 9, 20].tolist(), 2)
+    assert service.http.get(f"/jobs/{job_id}/pixel?y=32&x=0").status_code == 422

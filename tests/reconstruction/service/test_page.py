@@ -45,11 +45,11 @@ def page(browser, service):
     assert not faults
 
 
-def pixels(page, canvas):
-    """What a canvas has drawn, in grey, without its empty margins."""
+def pixels(page, canvas, mode="L"):
+    """What a canvas has drawn, without its empty margins."""
     url = page.evaluate("id => document.getElementById(id).toDataURL()", canvas)
     picture = Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2])))
-    return picture.crop(picture.getbbox()).convert("L")
+    return picture.crop(picture.getbbox()).convert(mode)
 
 
 def shows(page, canvas, image):
@@ -106,7 +106,7 @@ def test_drop_a_file_change_the_prior_and_download(page, service, camera):
     assert all(np.ptp(pixels(page, plot)) > 100 for plot in ("sampling", "readings", "convergence"))
     expect(page.locator("#figures")).to_contain_text(f"{service.job(first)['result']['psnr_db']:.1f} dB")
 
-    page.get_by_label("Prior").select_option("tv")
+    page.locator("[name=prior]").select_option("tv")
     page.locator("[name=weight]").fill("0.2")
     page.keyboard.press("Enter")
     second = done(page, first)
@@ -120,7 +120,11 @@ def test_drop_a_file_change_the_prior_and_download(page, service, camera):
 
     page.set_input_files("#files", camera)  # another scan does not inherit that job's settings
     assert service.job(done(page, second))["options"] == {}
-    page.get_by_role("button", name="Delete").click()
+    page.get_by_role("button", name="Delete this job").click()
+    page.keyboard.press("Enter")  # the safe answer has the focus
+    assert len(service.http.get("/jobs").json()) == 4
+    page.get_by_role("button", name="Delete this job").click()
+    page.get_by_role("button", name="Delete it").click()
     expect(page.get_by_role("heading", name="No scan open")).to_be_visible()
 
 
@@ -184,3 +188,76 @@ def test_refusals_an_absent_server_and_the_reference_page(page, service):
     page.get_by_role("link", name="API").click()
     expect(page.get_by_role("heading", name="POST /jobs", exact=True)).to_be_visible()
     expect(page.get_by_role("cell", name="virtual_coils")).to_be_visible()
+
+
+def test_each_of_several_recordings_becomes_a_job_and_a_leftover_is_named(
+    page, service, camera, volume, tmp_path
+):
+    np.save(tmp_path / "my_mask.npy", np.eye(4))
+    patterned = shutil.copy(camera, tmp_path / "patterned.h5")
+    page.set_input_files("#files", [camera, volume, patterned, tmp_path / "my_mask.npy"])
+    expect(page.locator("#alert")).to_contain_text("No job was made of my_mask.npy.")
+    jobs = service.http.get("/jobs").json()
+    assert {job["name"] for job in jobs} == {"camera.h5", "volume.h5", "patterned.h5"}
+    assert [service.ended(job["id"])["status"] for job in jobs] == ["done"] * 3
+
+
+def test_a_warning_stands_by_the_image_and_its_button_mends_it(page, service, camera, tmp_path):
+    scan = read_scan(camera)
+    write_scan(tmp_path / "late.h5", replace(scan, readings=np.roll(scan.readings, 1, axis=1)))
+    page.set_input_files("#files", tmp_path / "late.h5")
+    first = done(page)
+    expect(page.locator("main #warnings")).to_be_in_viewport()
+    page.get_by_role("button", name="Run with --delay 1").click()
+    assert service.job(done(page, first))["options"] == {"delay": 1}
+    expect(page.locator("#warnings")).to_be_hidden()
+
+
+def test_only_options_that_apply_are_shown_and_a_plain_inverse_is_called_so(page, camera, tmp_path):
+    def offered():
+        return set(page.eval_on_selector_all(".field:not([hidden]) [name]", "all => all.map(c => c.name)"))
+
+    page.set_input_files("#files", camera)
+    first = done(page)
+    expect(page.locator("#image-label")).to_contain_text("ℓ1")
+    assert {"delay", "iterations"} <= offered()
+    assert not {"maps", "order", "centred"} & offered()
+    disc = np.hypot(*np.indices((32, 32)) - 15) < 9
+    np.save(tmp_path / "full.npy", np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(disc))))
+    page.set_input_files("#files", tmp_path / "full.npy")
+    done(page, first)
+    expect(page.locator("#image-label")).to_have_text("Plain inverse")
+    assert {"maps", "centred", "axes"} <= offered()
+    assert not {"delay", "order", "sync"} & offered()
+    for button in page.locator("#downloads button").all():
+        with page.expect_download() as download:
+            button.click()
+        assert download.value.path().stat().st_size > 100
+
+
+def test_a_colour_film_plays_and_plots_a_pixel_also_on_a_phone(page, service, camera, tmp_path):
+    scan, tints = read_scan(camera), np.array([[1, 0.2, 0.2], [0.2, 1, 0.2], [0.2, 0.2, 1]])
+    record = replace(
+        scan.record, identity={"channel_names": '["red", "green", "blue"]'}, truth=None, config=None
+    )
+    film = replace(
+        scan,
+        readings=scan.readings * tints[:, None],
+        held=scan.held.repeat(3, 0),
+        times_s=None,
+        record=record,
+    )
+    write_scan(tmp_path / "film.h5", film)
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.set_input_files("#files", tmp_path / "film.h5")
+    done(page)
+    page.get_by_role("button", name="Play").click()
+    hues = set()
+    until(lambda: hues.add(np.mean(pixels(page, "image", "RGB"), axis=(0, 1)).argmax()) or len(hues) == 3)
+    page.get_by_role("button", name="Play").click()
+    page.locator("#image").click(position={"x": 187, "y": 100})
+    expect(page.locator("#courses figcaption b")).to_have_text(["Time course", "Spectrum"])
+    expect(page.locator("#courses")).to_contain_text("x 16")
+    page.get_by_role("button", name="Colour", exact=True).click()
+    until(lambda: not np.ptp(pixels(page, "image", "RGB"), axis=2).any())
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
