@@ -23,10 +23,16 @@ class _Grid:
     free: Array  # bool: may be measured
     count: int  # how many free places to measure
     seed: int
+    frame: int
+
+    @property
+    def stream(self) -> str:
+        """The name of this frame's random numbers."""
+        return f"k-space of frame {self.frame}" if self.frame else "k-space"
 
     def shuffled(self, weight: Array | float = 1.0) -> Array:
         """Flat indices of the free places, drawn without replacement with odds `weight`."""
-        draws = uniform(self.seed, "k-space", self.free.size).reshape(self.free.shape)
+        draws = uniform(self.seed, self.stream, self.free.size).reshape(self.free.shape)
         places = np.flatnonzero(self.free)
         return places[np.argsort((-np.log(draws) / weight).ravel()[places], kind="stable")]
 
@@ -36,11 +42,14 @@ def _variable_density(grid: _Grid) -> Array:
 
 
 def _regular(grid: _Grid) -> Array:
-    """Evenly spaced, in step with the centre line. Where the spacing is no whole number, gaps differ by 1."""
+    """Evenly spaced, in step with the centre line. Where the spacing is no whole number, gaps differ by 1.
+
+    Each frame moves on by one line, so that successive frames fill each other's gaps.
+    """
     places = np.flatnonzero(grid.free)
-    centre = np.searchsorted(places, len(grid.free) // 2)
-    chosen = places[(centre + np.arange(grid.count) * len(places) // grid.count) % len(places)]
-    return np.asarray(chosen[permutation(grid.seed, "k-space", grid.count)])
+    first = np.searchsorted(places, len(grid.free) // 2) + grid.frame
+    chosen = places[(first + np.arange(grid.count) * len(places) // grid.count) % len(places)]
+    return np.asarray(chosen[permutation(grid.seed, grid.stream, grid.count)])
 
 
 def _poisson_disc(grid: _Grid) -> Array:
@@ -89,12 +98,14 @@ def cartesian_positions(
     calibration: int | None = None,
     partial_fourier: float = 1.0,
     seed: int = 0,
+    frame: int = 0,
 ) -> Array:
     """(readout, sample, 2) positions as in `ReadoutPlan`.
 
     `calibration` is the width of the fully sampled centre. By default it is 24 (16 up to a size of 128),
     but takes no more than half of the measurements. `partial_fourier` is the fraction of lines, from the
-    highest ky down, that may be measured besides it.
+    highest ky down, that may be measured besides it. Each `frame` has the same centre, and other
+    samples around it.
     """
     choose, whole_lines = _KINDS[kind]
     ky, kx = (np.arange(side) - side // 2 for side in shape)
@@ -120,7 +131,7 @@ def cartesian_positions(
             f"sampling.partial_fourier = {partial_fourier:g} leaves a ratio of {most / y.size:.3g} at most, "
             f"not {ratio:g}: lower sampling.ratio"
         )
-    grid = _Grid(np.hypot(2 * y / shape[0], 2 * x / shape[1]), free, min(count, most) - fixed, seed)
+    grid = _Grid(np.hypot(2 * y / shape[0], 2 * x / shape[1]), free, min(count, most) - fixed, seed, frame)
     places = np.flatnonzero(centre)
     places = places[np.argsort(grid.radius.flat[places], kind="stable")]
     if grid.count:

@@ -9,6 +9,7 @@ import numpy as np
 from acquisition.sampling.patterns import CameraPlan
 from acquisition.sampling.readouts import ReadoutPlan
 from acquisition.scan import limits
+from acquisition.scan.stars import Star, Stars
 from acquisition.scan.value import (
     CameraScan,
     GridSlice,
@@ -108,9 +109,12 @@ def assemble(header: Header, read: RowReader, intact: Sequence[range], record: R
     record = replace(record, planned=header.measurements(header.rows), instrument_time_s=time_s)
     plan = header.plan
     if isinstance(plan, ReadoutPlan):
-        axes = (("repetition", header.frames), ("slice", plan.slices))
+        axes = (("repetition" if plan.by_frame is None else "frame", header.frames), ("slice", plan.slices))
+        load: Callable[[int], Slice] = partial(_slice, plan, header.channels, read, intact)
+        if plan.volume:
+            load = Stars(partial(_star, plan, read, intact), header.channels, plan.slices, plan.slices).slice
         return MriScan(
-            LazySlices(header.passes, partial(_slice, plan, header.channels, read, intact)),
+            LazySlices(header.passes, load),
             plan.shape,
             header.channels,
             replace(record, measured=header.measurements(sum(map(len, intact)))),
@@ -135,11 +139,20 @@ def assemble(header: Header, read: RowReader, intact: Sequence[range], record: R
     )
 
 
+def _star(plan: ReadoutPlan, read: RowReader, intact: Sequence[range], frame: int) -> Star:
+    """Of a stack of stars, the spokes that are held at every kz."""
+    depth, rows = plan.slices, plan.slices * len(plan)
+    held = held_rows(frame * rows, (frame + 1) * rows, intact).reshape(len(plan), depth)
+    spokes = np.flatnonzero(held.all(axis=1))
+    starts = (frame * rows + spokes * depth).tolist()
+    return Star(plan.positions_in(frame)[spokes], (read(start, start + depth)["values"] for start in starts))
+
+
 def _slice(plan: ReadoutPlan, coils: int, read: RowReader, intact: Sequence[range], number: int) -> Slice:
     start = number * len(plan)
     held = np.flatnonzero(held_rows(start, start + len(plan), intact))
     samples = read(start, start + (held[-1] + 1 if len(held) else 0))["values"][held].transpose(1, 0, 2)
-    positions = plan.positions[held]
+    positions = plan.positions_in(number // plan.slices)[held]
     if not plan.cartesian:
         return TrajectorySlice(np.ascontiguousarray(samples), positions)
     y, x = (np.rint(positions[..., axis]).astype(int) + plan.shape[axis] // 2 for axis in (0, 1))

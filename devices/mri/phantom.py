@@ -1,7 +1,7 @@
-"""The modified Shepp-Logan head, whose k-space is known in closed form at any position.
+"""A body of ellipsoids, whose k-space is known in closed form at any position.
 
 An ellipse's Fourier transform is a Bessel function. Each coil's sensitivity is fitted by a short Fourier
-series, so that its k-space is a sum of shifted copies of the head's (the model of Guerquin-Kern and others).
+series, so that its k-space is a sum of shifted copies of the body's (the model of Guerquin-Kern and others).
 No pixel grid enters, and so a reconstruction meets the ringing that a real object gives.
 """
 
@@ -13,21 +13,8 @@ from scipy.special import j1
 
 from devices.arrays import Array, Shape
 from devices.mri.coils import sensitivities
+from devices.mri.ellipsoids import HEAD, Body
 
-# Value; half-axes across, up and through the slices; centre across and up; tilt in degrees.
-# Lengths are in half fields of view.
-_ELLIPSOIDS = np.array([
-    (1.0, 0.69, 0.92, 0.81, 0.0, 0.0, 0),
-    (-0.8, 0.6624, 0.874, 0.78, 0.0, -0.0184, 0),
-    (-0.2, 0.11, 0.31, 0.22, 0.22, 0.0, -18),
-    (-0.2, 0.16, 0.41, 0.28, -0.22, 0.0, 18),
-    (0.1, 0.21, 0.25, 0.41, 0.0, 0.35, 0),
-    (0.1, 0.046, 0.046, 0.05, 0.0, 0.1, 0),
-    (0.1, 0.046, 0.046, 0.05, 0.0, -0.1, 0),
-    (0.1, 0.046, 0.023, 0.05, -0.08, -0.605, 0),
-    (0.1, 0.023, 0.023, 0.02, 0.0, -0.606, 0),
-    (0.1, 0.023, 0.046, 0.02, 0.06, -0.605, 0),
-])  # fmt: skip
 _SLAB = 0.5  # the slices divide this much of the head's height
 _REACH = 4  # the series has frequencies up to this many half cycles per field of view
 _SAMPLES_AT_ONCE = 4096
@@ -36,12 +23,12 @@ _SAMPLES_AT_ONCE = 4096
 class Phantom:
     """A `Subject` that fills the field of view. Slice `slices // 2` is the classic picture."""
 
-    def __init__(self, shape: Shape, coils: int, phase_rad: float, slices: int) -> None:
-        self._shape, self._slices = shape, slices
+    def __init__(self, shape: Shape, coils: int, phase_rad: float, slices: int, body: Body = HEAD) -> None:
+        self._shape, self._slices, self._ellipsoids = shape, slices, body.ellipsoids
         self._reach = _REACH if coils > 1 or phase_rad else 0
         # In falling order, which is that of the windows in `grid`.
         self._shifts = np.mgrid[(slice(self._reach, -self._reach - 1, -1),) * 2].reshape(2, -1) / 2
-        self._series = _fit_series(self._shifts, coils, phase_rad) * math.sqrt(shape[0] * shape[1])
+        self._series = _fit_series(self._shifts, coils, phase_rad, body.outline) * math.sqrt(math.prod(shape))
 
     def grid(self, slice_index: int) -> Array:
         (height, width), reach = self._shape, self._reach
@@ -74,7 +61,7 @@ class Phantom:
     def _ellipses(self, slice_index: int) -> Array:
         """The ellipsoids that this slice cuts, with the half-axes of their sections."""
         level = 2 * _SLAB * (slice_index - self._slices // 2) / self._slices
-        cut = _ELLIPSOIDS[abs(level) < _ELLIPSOIDS[:, 3]]
+        cut = self._ellipsoids[abs(level) < self._ellipsoids[:, 3]]
         cut[:, 1:3] *= np.sqrt(1 - (level / cut[:, 3:4]) ** 2)
         return cut
 
@@ -91,10 +78,10 @@ def _ramp(ellipse: Array, ky: Array | float, kx: Array | float) -> Array:
     return np.asarray(np.exp(-1j * np.pi * (kx * ellipse[4] - ky * ellipse[5])))
 
 
-def _fit_series(shifts: Array, coils: int, phase_rad: float) -> Array:
-    """(coil, shift): the sensitivities over the head as Σ series · exp(2πi shift · place)."""
+def _fit_series(shifts: Array, coils: int, phase_rad: float, outline: tuple[float, float]) -> Array:
+    """(coil, shift): the sensitivities within the outline as Σ series · exp(2πi shift · place)."""
     y, x = np.mgrid[-0.5:0.5:33j, -0.5:0.5:33j]
-    inside = np.hypot(y / 0.48, x / 0.37) <= 1
+    inside = np.hypot(y / outline[0], x / outline[1]) <= 1
     y, x = y[inside], x[inside]
     waves = np.exp(2j * np.pi * np.column_stack([y, x]) @ shifts)
     return np.asarray(np.linalg.lstsq(waves, sensitivities(coils, phase_rad, y, x).T, rcond=1e-4)[0].T)

@@ -1,6 +1,6 @@
 """The virtual MRI scanner: a subject, noisy receivers and a virtual clock."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Self
 
@@ -10,29 +10,37 @@ from devices.arrays import Array, Shape
 from devices.clock import Pacer
 from devices.errors import DeviceError
 from devices.mri.coils import CoilNoise
-from devices.mri.subjects import Subject
+from devices.mri.subjects import Subject, pixel_centres
 from devices.protocols import DeviceInfo
 
 
 class VirtualScanner:
-    """A `Scanner`. Readout n ends at (n + 1) · `repetition_time_s`."""
+    """A `Scanner`. Readout n ends at (n + 1) · `repetition_time_s`.
+
+    `subject_in(frame)` is what lies in it, and `frame_of(n)` the frame that readout n sees. The gradients
+    along y and x lag by `delays` samples.
+    """
 
     def __init__(
         self,
-        subject: Subject,
+        subject_in: Callable[[int], Subject],
         shape: Shape,
         slices: int,
         *,
+        frame_of: Callable[[int], int],
+        delays: tuple[float, float],
         noise: CoilNoise | None,
         prescan: Array,
         repetition_time_s: float,
         info: DeviceInfo,
         pacer: Pacer,
     ) -> None:
-        self._subject, self._shape, self._slices = subject, np.array(shape), slices
+        self._subject_in, self._frame_of = subject_in, frame_of
+        self._shape, self._slices, self._delays = np.array(shape), slices, np.array(delays)
         self._noise, self._prescan = noise, prescan
         self._repetition_s, self._info, self._pacer = repetition_time_s, info, pacer
-        self._grid = lru_cache(1)(subject.grid)
+        self._grid = lru_cache(1)(lambda frame, slice_index: subject_in(frame).grid(slice_index))
+        self._last_blade: tuple[tuple[int, bytes], Array] | None = None
         self._open = False
 
     def __enter__(self) -> Self:
@@ -54,20 +62,43 @@ class VirtualScanner:
 
     def readout(self, number: int, positions: Array, slice_index: int) -> tuple[Array, float]:
         self._check_open()
-        if positions.ndim != 2 or positions.shape[1] != 2 or not np.isfinite(positions).all():
-            raise DeviceError(f"a readout needs finite (sample, 2) positions, not these of {positions.shape}")
+        if positions.ndim != 2 or positions.shape[1] not in (2, 3) or not np.isfinite(positions).all():
+            raise DeviceError(
+                f"a readout needs finite (sample, 2 or 3) positions, not these of {positions.shape}"
+            )
         if not 0 <= slice_index < self._slices:
             raise DeviceError(f"the scanner was built for slices 0 to {self._slices - 1}, not {slice_index}")
-        places = positions + self._shape // 2
-        if ((places == np.rint(places)) & (places >= 0) & (places < self._shape)).all():
-            rows, columns = places.astype(int).T
-            samples = self._grid(slice_index)[:, rows, columns]
+        frame, in_plane = self._frame_of(number), self._delayed(positions[:, -2:])
+        if positions.shape[1] == 2:
+            samples = self._of_slice(frame, slice_index, in_plane)
         else:
-            samples = self._subject.at(slice_index, positions)
+            samples = self._of_volume(frame, positions[:, 0], in_plane)
         if self._noise is not None:
             samples = samples + self._noise.draw("readout", number, len(positions))
         self._pacer.spend(self._repetition_s)
         return samples.astype(np.complex64), (number + 1) * self._repetition_s
+
+    def _delayed(self, positions: Array) -> Array:
+        """Where the samples really are: a late gradient has not yet moved them as far along its axis."""
+        if len(positions) < 2 or not self._delays.any():
+            return positions
+        return np.asarray(positions - self._delays * np.gradient(positions.astype(float), axis=0))
+
+    def _of_slice(self, frame: int, slice_index: int, positions: Array) -> Array:
+        places = positions + self._shape // 2
+        if ((places == np.rint(places)) & (places >= 0) & (places < self._shape)).all():
+            rows, columns = places.astype(int).T
+            return np.asarray(self._grid(frame, slice_index)[:, rows, columns])
+        return self._subject_in(frame).at(slice_index, positions)
+
+    def _of_volume(self, frame: int, kz: Array, positions: Array) -> Array:
+        """All slices at once, each with the phase that kz gives it. One spoke serves for every kz."""
+        key = frame, positions.tobytes()
+        if self._last_blade is None or self._last_blade[0] != key:
+            subject = self._subject_in(frame)
+            self._last_blade = key, np.stack([subject.at(z, positions) for z in range(self._slices)])
+        phases = np.exp(-2j * np.pi * np.outer(pixel_centres(self._slices), kz))
+        return np.asarray((self._last_blade[1] * phases[:, None]).sum(axis=0) / np.sqrt(self._slices))
 
     def _check_open(self) -> None:
         if not self._open:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +11,7 @@ from devices.arrays import Array, Shape
 from devices.mri.coils import sensitivities
 
 _SAMPLES_AT_ONCE = 256
+_KEPT_BYTES = 1 << 27  # of coil images: a stack of stars asks for every slice again at each spoke
 
 
 class Subject(Protocol):
@@ -42,10 +42,17 @@ class Pixels:
 
     def __init__(self, grid: Callable[[int], Array]) -> None:
         self._grid = grid
-        self._images = lru_cache(1)(lambda slice_index: coil_images(grid(slice_index)))
+        self._kept: dict[int, Array] = {}
 
     def grid(self, slice_index: int) -> Array:
         return self._grid(slice_index)
+
+    def _images(self, slice_index: int) -> Array:
+        if slice_index not in self._kept:
+            if sum(images.nbytes for images in self._kept.values()) >= _KEPT_BYTES:
+                self._kept.popitem()  # the newest, so that a sweep through the slices still finds the others
+            self._kept[slice_index] = coil_images(self._grid(slice_index))
+        return self._kept[slice_index]
 
     def at(self, slice_index: int, positions: Array) -> Array:
         images = self._images(slice_index)

@@ -169,7 +169,7 @@ def test_a_volume_with_no_whole_axis_is_refused(tmp_path):
 
 @pytest.mark.parametrize("axes", ["slice,coil,y,x", "z,coil,y,x"])
 def test_memory_does_not_hold_the_volume(tmp_path, axes, monkeypatch):
-    monkeypatch.setattr("acquisition.formats.kspace.volume._IN_MEMORY_BYTES", 1 << 16)
+    monkeypatch.setattr("acquisition.scan.spool._IN_MEMORY_BYTES", 1 << 16)
     monkeypatch.setattr("acquisition.formats.meaning.mri.scan._BLOCK_BYTES", 1 << 19)
     path = npy(tmp_path / "k", np.tile(kspace(4, (64, 64)), (96, 1, 1, 1)))
     read(path, axes=axes)  # imports
