@@ -9,14 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from acquisition.formats.containers.container import Container
-from acquisition.formats.containers.detect import MRD_STREAM, read_container, recognise
+from acquisition.formats.containers.detect import MRD_STREAM, SIEMENS, read_container, recognise
 from acquisition.formats.containers.memory import arrays_in_memory
-from acquisition.formats.meaning.variables import is_single_pixel, with_complex_parts_joined
+from acquisition.formats.meaning.variables import (
+    is_single_pixel,
+    says_where_samples_lie,
+    with_complex_parts_joined,
+)
 from acquisition.formats.options import ReadOptions, numeric_array
 from acquisition.formats.remarks import Remarks, printable
+from acquisition.formats.scanners.pulseq.finding import sequence_for
 from acquisition.scan.value import CameraScan, Scan
 from devices.arguments import as_dataclass
-from devices.errors import InputError
+from devices.errors import InputError, require
 
 _MRI_ONLY = (
     "mask",
@@ -30,8 +35,17 @@ _MRI_ONLY = (
 )
 _CAMERA_ONLY = ("pattern_seed", "pattern_count", "frames", "samples", "sync", "delay", "polarity")
 # The formats that describe themselves, and the options that they still have a use for.
+_OF_READOUTS = (
+    "--variable",
+    "--trajectory",
+    "--trajectory-units",
+    "--centre-line",
+    "--centre-sample",
+    "--sequence",
+)
 _USED = {
-    "ismrmrd": ("--variable", "--trajectory", "--trajectory-units", "--centre-line", "--centre-sample"),
+    "ismrmrd": _OF_READOUTS,
+    "siemens": _OF_READOUTS,
     "fastmri": ("--mask", "--shape"),
 }
 _CORRECTIONS = ("--delay", "--polarity")
@@ -81,6 +95,12 @@ def _load(path: Path, options: ReadOptions) -> Container | Scan:
         from acquisition.formats.scanners.mrd import stream
 
         return stream.read(path, options)
+    if kind == SIEMENS:
+        for module in ("twixtools", "ismrmrd"):
+            require(module, "mri", f"reading the Siemens file {path}")
+        from acquisition.formats.scanners.siemens.scan import read
+
+        return read(path, options)
     return read_container(path, kind, options)
 
 
@@ -96,6 +116,14 @@ def _interpret(loaded: Container | Scan, options: ReadOptions) -> tuple[Scan, li
         from acquisition.formats.meaning.camera.scan import camera_scan
 
         return camera_scan(container, options), options.given(*_MRI_ONLY)
+    remarks = Remarks()
+    may_be_raw = options.sequence is not None or not says_where_samples_lie(container, options)
+    if may_be_raw and (sequence := sequence_for(container.path, options, remarks)):
+        require("ismrmrd", "mri", f"sorting the readouts of the Pulseq sequence {sequence}")
+        from acquisition.formats.scanners.pulseq.arrays import array_scan
+
+        unused = options.given("shape", "mask", "centred", "image_origin", *_CAMERA_ONLY)
+        return remarks.onto(array_scan(container, sequence, options)), unused
     from acquisition.formats.meaning.mri.scan import kspace_scan
 
     return kspace_scan(container, options), options.given(*_CAMERA_ONLY)

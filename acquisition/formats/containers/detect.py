@@ -12,14 +12,17 @@ from acquisition.scan.text import encoding_of
 from devices.errors import InputError, suggest
 
 MRD_STREAM = "mrd-stream"
+SIEMENS = "siemens"
 _HDF5 = rb"\x89HDF\r\n\x1a\n"
-# What a file starts with, and its kind. All but the stream name the module here whose `read` takes it.
+# What a file starts with, and its kind. All but the last two name the module here whose `read` takes it.
 _KINDS = (
     (rb"\x93NUMPY|PK\x03\x04|PK\x05\x06", "npy"),
     (rb"(?:.{512}|.{1024}|.{2048})?" + _HDF5, "hdf5"),  # HDF5 may follow a user block, as in MATLAB 7.3
     (rb"MATLAB 7\.3", "hdf5"),
     (rb".{124}(?:\x00\x01IM|\x01\x00MI)", "matlab"),
     (rb"(?:\x01\x00.{1024}|\x02\x00.{4,})?\x03\x00.{4}(?:<\?xml|<(?:\w+:)?ismrmrdHeader)", MRD_STREAM),
+    # A table of measurements of which the first starts at byte 10240, or binary numbers and then a protocol.
+    (rb"\x00{4}[\x01-\x40]\x00{3}.{8}\x00\x28\x00{6}|.{4}[\x01-\x40]\x00{3}.*<XProtocol>", SIEMENS),
 )
 _PICTURE = "a picture, not a recording: to scan it with a simulator, name it as the scene of a config"
 _BRUKER = (
@@ -33,7 +36,8 @@ _FOREIGN = (
     (rb"\x80[\x02-\x05]", "a Python pickle, which is never loaded: save the arrays with numpy.savez"),
     (rb"\xd0\xcf\x11\xe0", "an old or password-protected spreadsheet: save it as .xlsx or CSV"),
     (rb"version https://git-lfs", "a Git LFS pointer, not the data: run git lfs pull"),
-    (rb".*<XProtocol>", "Siemens raw data: convert it with siemens_to_ismrmrd"),
+    (rb".*<XProtocol>", "a Siemens protocol with no raw data: export the measurement's .dat file"),
+    (rb"# Pulseq sequence", "a Pulseq sequence, not a recording: give the data, and this as --sequence"),
     (rb"##TITLE=.*(?:ParaVision|Bruker)", _BRUKER),
 )
 # Raw data that has no signature goes by the name that its scanner gives it.
@@ -68,6 +72,8 @@ def recognise(path: Path) -> tuple[Path, str]:
 
 def read_container(path: Path, kind: str, options: ReadOptions) -> Container:
     """A format's module, and with it its library, is imported only for its own files."""
+    if kind == SIEMENS:
+        raise InputError(f"{path} is a whole scan: give a plain array (NumPy, MATLAB, BART or HDF5)")
     container: Container = importlib.import_module(f"{__package__}.{kind}").read(path, options)
     return container
 
@@ -99,8 +105,8 @@ def _kind(path: Path, head: bytes) -> str:
     if _is_p_file(head):
         raise InputError(f"{path} is {GE}")
     raise InputError(
-        f"{path} is damaged or in no known format: give a sparsescan scan, or an ISMRMRD, fastMRI, BART, "
-        "MATLAB, NumPy, HDF5, Excel or text file"
+        f"{path} is damaged or in no known format: give a sparsescan scan, or a Siemens, ISMRMRD, fastMRI, "
+        "BART, MATLAB, NumPy, HDF5, Excel or text file"
     )
 
 

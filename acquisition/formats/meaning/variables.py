@@ -53,6 +53,13 @@ def is_single_pixel(container: Container, options: ReadOptions) -> bool:
     return not any(_may_be_kspace(variable) for variable in considered)
 
 
+def says_where_samples_lie(container: Container, options: ReadOptions) -> bool:
+    """Whether the k-space is already sorted or has positions, so that a sequence beside it is not for it."""
+    is_grid = bool({"x", "y"} & set(axis_names(options.axes)))
+    is_sorted = is_grid or container.stated_axes is not None or container.format == "bart"
+    return is_sorted or trajectory_in(container, options.variable) is not None
+
+
 def _may_be_kspace(variable: Variable) -> bool:
     """Complex, or real with a first or last axis for the two parts."""
     sizes = variable.sizes

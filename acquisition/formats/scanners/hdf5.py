@@ -20,10 +20,10 @@ def read(path: Path, options: ReadOptions) -> Container | Scan:
     file, datasets = open_datasets(path)
     if tables := acquisition_tables(datasets):
         require("ismrmrd", "mri", f"reading the ISMRMRD file {path}")
-        from acquisition.formats.scanners.mrd.scan import mrd_scan
         from acquisition.formats.scanners.mrd.source import from_hdf5
+        from acquisition.formats.scanners.readouts import readouts_scan
 
-        return mrd_scan(from_hdf5(path, tables, options.variable), options)
+        return readouts_scan(from_hdf5(path, tables, options.variable), options)
     if "Header/DownloadMetaData.xml" in datasets or path.name.startswith("ScanArchive"):
         raise InputError(f"{path} is {GE}")
     container = arrays_of(path, datasets)

@@ -58,7 +58,7 @@ def kspace_scan(container: Container, options: ReadOptions) -> MriScan:
         scan = _cartesian_scan(container, Labelled(variable, axes), options, remarks)
     sizes = _numbers(container, "voxel_mm", 3)
     voxel_mm = (sizes[0], sizes[1], sizes[2]) if sizes else None
-    scan = replace(scan, noise=_noise(container, scan.coils), voxel_mm=voxel_mm)
+    scan = replace(scan, noise=noise_in(container, scan.coils), voxel_mm=voxel_mm)
     return remarks.onto(replace(scan, geometry=_geometry(container, scan)), container.format)
 
 
@@ -109,7 +109,7 @@ def _numbers(container: Container, name: str, count: int) -> list[float] | None:
     return list(numbers.tolist()) if ((numbers > 0) & (numbers < 1e9)).all() else None
 
 
-def _noise(container: Container, coils: int) -> Array | None:
+def noise_in(container: Container, coils: int) -> Array | None:
     """A complex variable `noise` of coils by samples, in either order."""
     variable = container.variables.get("noise")
     if variable is None or variable.dtype.kind != "c" or len(variable.shape) != 2:

@@ -14,6 +14,7 @@ from acquisition.formats.meaning.axis_names import spread
 from acquisition.formats.meaning.mri.coils import why_samples_are_not_coils
 from acquisition.formats.meaning.mri.energy import energy_of
 from acquisition.formats.meaning.mri.spokes import SPOKES, echo_sample, spoke_radii, spokes
+from acquisition.formats.meaning.mri.stars import as_stack, in_one_partition, stars_scan
 from acquisition.formats.meaning.mri.units import settle
 from acquisition.formats.options import ReadOptions
 from acquisition.formats.remarks import Remarks
@@ -33,10 +34,10 @@ def trajectory_scan(
     options: ReadOptions,
     remarks: Remarks,
 ) -> MriScan:
-    if axes and {"z", "y", "x"} & set(axes):
+    if axes and {"y", "x"} & set(axes):
         raise InputError(f"with a trajectory the axes are readout and sample, not y and x, as in {_EXAMPLE}")
     if axes is None and container.axes:
-        axes = ("z", "sample", "readout", *container.axes[3:])
+        axes = ("", "sample", "readout", *container.axes[3:])
         if variable.shape[0] != 1:
             raise InputError(
                 f"BART's non-Cartesian k-space is 1×samples×readouts×coils, not {spell(variable.shape)}"
@@ -49,9 +50,16 @@ def trajectory_scan(
         positions, in_bart = read_positions(container, name, options)
         units = units or ("cycles/fov" if in_bart else None)
         positions, places = _matched(positions, variable, axes, container.column_major)
-        data = Labelled(variable, axes or _guess_axes(variable, positions, places, remarks))
-        along = [data.axes[place] for place in places]
-    if axes is None:
+        if positions.shape[-1] == 3:
+            data, positions = as_stack(variable, axes, positions, places, remarks)
+            along = [*(axis for axis, _ in data.stack), "readout", "sample"]
+        else:
+            data = Labelled(variable, axes or _guess_axes(variable, positions, places, remarks))
+            along = [data.axes[place] for place in places]
+    if data.length("z") > 1 and "z" in along:  # the same positions were stored for each partition
+        positions = in_one_partition(positions, along.index("z"))
+        along.remove("z")
+    if axes is None and data.length("z") == 1:
         _doubt_coils(data, remarks)
     stack = [axis for axis, _ in data.stack]
     order = [*stack, "readout", "sample"]
@@ -68,6 +76,8 @@ def trajectory_scan(
             data.take(at, ("coil", "readout", "sample")), positions[tuple(at.values())].copy()
         )
 
+    if data.length("z") > 1:
+        return stars_scan(data, positions, shape, container.path, remarks)
     return sampled_scan(load, data.stack, shape, data.length("coil"), container.path)
 
 
@@ -75,15 +85,19 @@ def _doubt_coils(data: Labelled, remarks: Remarks) -> None:
     """An axis without positions was taken for the coils."""
     if evidence := why_samples_are_not_coils(data.take({}, ("coil", "readout", "sample"))):
         as_coils = ",".join(filter(None, data.axes))
+        other = "z" if "stack of stars" in evidence else "frame"
         remarks.warnings.append(
             f"the {data.length('coil')} sets of samples were merged as coils, but {evidence}: pass --axes "
-            f"{as_coils.replace('coil', 'frame')} to keep them apart, or --axes {as_coils} to confirm the "
+            f"{as_coils.replace('coil', other)} to keep them apart, or --axes {as_coils} to confirm the "
             "coils"
         )
 
 
 def read_positions(container: Container, name: str, options: ReadOptions) -> tuple[Array, bool]:
-    """(..., 2) as (ky, kx) with no axes of length 1, and whether they are BART's."""
+    """(..., 2) as (ky, kx) with no axes of length 1, and whether they are BART's.
+
+    If all three coordinates vary, they are (kz, ky, kx).
+    """
     variable, source = companion(container, name, "--trajectory", options)
     stored = variable.squeezed().read()
     if stored.size < 4:
@@ -105,10 +119,8 @@ def read_positions(container: Container, name: str, options: ReadOptions) -> tup
     if len(parts) == 3:
         flat = [axis for axis in range(3) if np.ptp(parts[axis]) <= 1e-6 * np.abs(stored).max()]
         if not flat:
-            raise InputError(
-                f"--trajectory {name} is 3-D, and only Cartesian scans can be: transform a stack of stars "
-                "along kz, and give it as slices"
-            )
+            in_plane = parts[:2] if source.column_major else parts[1::-1]
+            return np.stack([parts[2], *in_plane], -1), source.format == "bart"
         del parts[flat[-1]]
     # In BART and MATLAB the first coordinate belongs to the image's first axis, its rows.
     return np.stack(parts if source.column_major else parts[::-1], -1), source.format == "bart"
@@ -132,7 +144,7 @@ def _matched(
         run = tuple(free[first : first + count])
         if (len(run) == 1 or len(sizes) == 1) and math.prod(shape[i] for i in run) == math.prod(sizes):
             wanted = [shape[i] for i in run]
-            return positions.reshape(*wanted, 2, order="F" if column_major else "C"), run
+            return positions.reshape(*wanted, -1, order="F" if column_major else "C"), run
     raise InputError(
         f"the trajectory has {spell(sizes)} positions, but k-space is {spell(shape)}: they must agree"
     )
@@ -148,7 +160,8 @@ def _guess_axes(
     if len(others) > 1 or len(places) > 2:
         raise InputError(
             f"cannot tell the axes of {spell(variable.shape)} k-space: name them, as in "
-            "--axes slice,coil,readout,sample or --axes sample,readout,coil,frame"
+            "--axes slice,coil,readout,sample or --axes sample,readout,coil,frame; in a stack of stars, the "
+            "partitions are z"
         )
     jumps = [np.linalg.norm(np.diff(positions, axis=axis), axis=-1).mean() for axis in range(len(places))]
     jumps = [jump if n > 8 else np.inf for jump, n in zip(jumps, positions.shape, strict=False)]  # shots
@@ -182,7 +195,7 @@ def _implicit(kind: str, data: Labelled, options: ReadOptions, remarks: Remarks)
     readouts, samples = data.length("readout"), data.length("sample")
     limits.check_measurements(frames * readouts * samples, "--trajectory")
     if (centre := options.centre_sample) is None:
-        profile = energy_of(data.take({}, ("coil", "readout", "sample")))
+        profile = energy_of(data.take({"z": data.length("z") // 2}, ("coil", "readout", "sample")))
         centre = echo_sample(np.median(profile, axis=0), samples // 2, remarks)
     positions = spokes(kind, np.arange(frames * readouts), readouts, spoke_radii(samples, centre))
     if frames == 1:

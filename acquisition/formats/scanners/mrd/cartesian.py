@@ -86,7 +86,7 @@ def lines_scan(
         from_centre = np.abs(distinct[:, 1:3] - np.array(grid.size[:2]) // 2).sum(1)
         central = data[which.ravel() == from_centre.argmin()][:_MOST_COMPARED]
         doubt_repeats(np.array([grid.line(number) for number in central]), remarks)
-    return replace(scan, voxel_mm=voxel_mm), float(1 / np.mean(1 / repeats))
+    return replace(scan, voxel_mm=voxel_mm, geometry=chosen.geometry), float(1 / np.mean(1 / repeats))
 
 
 @dataclass(frozen=True, eq=False)

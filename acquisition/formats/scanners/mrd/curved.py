@@ -17,10 +17,14 @@ from acquisition.formats.scanners.mrd.header import Encoding
 from acquisition.formats.scanners.mrd.offsets import skipped_first
 from acquisition.formats.scanners.mrd.sorting import Sorted, grouped
 from acquisition.formats.scanners.mrd.source import Source, lengths
+from acquisition.formats.scanners.mrd.stars import slab_of, star
 from acquisition.scan.limits import check_measurements, check_shape
+from acquisition.scan.stars import Stars
 from acquisition.scan.value import MriScan, TrajectorySlice
 from devices.arrays import Array, Shape
 from devices.errors import InputError
+
+_NEAR_THE_EDGE = 0.23  # the logarithm of 1.26: a trajectory ends within this factor of the edge of k-space
 
 
 def curved_scan(source: Source, chosen: Sorted, options: ReadOptions, remarks: Remarks) -> MriScan:
@@ -32,11 +36,7 @@ def curved_scan(source: Source, chosen: Sorted, options: ReadOptions, remarks: R
             f"its '{encoding.trajectory}' readouts need positions: store them in the acquisitions, or for "
             "spokes pass --trajectory golden or --trajectory uniform"
         )
-    if encoding.recon.matrix[0] > 1 or np.ptp(heads["idx"]["kspace_encode_step_2"][chosen.data]):
-        raise InputError(
-            f"it is a 3-D '{encoding.trajectory}' scan, and only Cartesian scans can be 3-D: transform a "
-            "stack of stars along kz, and give it as slices"
-        )
+    slab = slab_of(source, chosen, remarks)
     # The readout's oversampling widens the field of view in every direction.
     kept, factor = encoding.recon.matrix[1:], encoding.oversampling(2)
     shape = round(kept[0] * factor), round(kept[1] * factor)
@@ -45,8 +45,7 @@ def curved_scan(source: Source, chosen: Sorted, options: ReadOptions, remarks: R
     fullest = int(np.argmax([len(numbers) for numbers in members]))
     spoke = _spokes(source, chosen, chosen.data[members[fullest]], options, remarks) if kind else None
 
-    def stored(image: int) -> tuple[Array, Array]:
-        numbers = chosen.data[members[image]]
+    def stored(numbers: Array) -> tuple[Array, Array]:
         check_measurements(chosen.coils * int(lengths(heads[numbers]).sum()), source.path)
         if not len(numbers):
             return np.zeros((chosen.coils, 0, 1), np.complex64), np.zeros((0, 1, 2))
@@ -60,18 +59,38 @@ def curved_scan(source: Source, chosen: Sorted, options: ReadOptions, remarks: R
         joined = np.concatenate([p[:, 1::-1] for p in positions]).reshape(readouts, -1, 2)
         return np.concatenate(samples, axis=1).reshape(chosen.coils, readouts, -1), joined
 
-    reach = reach_of(stored(fullest)[1])
+    # One partition of a stack shows as much as all of them.
+    shown = chosen.data[members[fullest]]
+    reach = reach_of(stored(shown[slab.places[shown] == slab.places[shown[0]]] if slab else shown)[1])
     scale = _scale(reach, "cycles/pixel" if kind else options.trajectory_units, encoding, shape, remarks)
 
-    def load(image: int) -> TrajectorySlice:
-        samples, positions = stored(image)
-        if positions.size:
-            reach_of(positions)
-        return TrajectorySlice(samples, within(positions * scale, shape))
+    def read(numbers: Array) -> tuple[Array, Array]:
+        samples, positions = stored(numbers)
+        if not np.isfinite(positions).all():
+            raise InputError("the trajectory holds NaN or infinite values: export it again")
+        return samples, within(positions * scale, shape)
 
-    scan = sampled_scan(load, chosen.stack, shape, chosen.coils, source.path)
+    def load(image: int) -> TrajectorySlice:
+        return TrajectorySlice(*read(chosen.data[members[image]]))
+
     z, y, x = (mm / n for mm, n in zip(encoding.recon.fov_mm, encoding.recon.matrix, strict=True))
-    return replace(scan, crop=kept if kept != shape else None, voxel_mm=(z or 1.0, y, x) if y and x else None)
+    if slab is None:
+        scan = sampled_scan(load, chosen.stack, shape, chosen.coils, source.path)
+    else:
+        stars = Stars(
+            lambda volume: star(source, chosen.data[members[volume]], slab, read),
+            chosen.coils,
+            slab.depth,
+            slab.kept,
+        )
+        scan = sampled_scan(stars.slice, slab.stack(chosen.stack), shape, chosen.coils, source.path)
+        z = slab.step_mm
+    return replace(
+        scan,
+        crop=kept if kept != shape else None,
+        voxel_mm=(z or 1.0, y, x) if y and x else None,
+        geometry=slab.geometry(chosen.geometry) if slab else chosen.geometry,
+    )
 
 
 def _spokes(
@@ -81,10 +100,14 @@ def _spokes(
     heads, reverse = source.heads, source.flagged(ismrmrd.ACQ_IS_REVERSE)
     steps = heads["idx"]["kspace_encode_step_1"].astype(int)
     if not np.ptp(steps[one_image]):  # with no counters, they follow each other as they are stored
-        for places in grouped(chosen.image, int(chosen.image.max()) + 1):
+        partitions = heads["idx"]["kspace_encode_step_2"][chosen.data].astype(int)
+        planes = chosen.image * (partitions.max() + 1) + partitions
+        for places in grouped(planes, int(planes.max()) + 1):
             steps[chosen.data[places]] = np.arange(len(places))
     total, kept, skipped = int(steps[chosen.data].max()) + 1, lengths(heads), skipped_first(heads, reverse)
     alike = one_image[kept[one_image] == kept[one_image[0]]]
+    partition_of = heads["idx"]["kspace_encode_step_2"][alike]
+    alike = alike[partition_of == np.sort(partition_of)[len(alike) // 2]]  # of a stack, the middle one
     first, stored = alike[0], int(heads["number_of_samples"][alike[0]])
     if options.centre_sample is not None:
         centre = options.centre_sample - int(skipped[first])
@@ -129,7 +152,7 @@ def _scale(reach: float, units: str | None, encoding: Encoding, shape: Shape, re
         scales |= {"1/m": fov_m, "rad/m": fov_m / (2 * math.pi)}
     misfits = {name: abs(math.log(2 * reach * (scale / sides).max())) for name, scale in scales.items()}
     units = min(misfits, key=lambda name: round(misfits[name], 6))
-    if misfits[units] > 0.23:
+    if misfits[units] > _NEAR_THE_EDGE:
         raise InputError(
             f"cannot tell the units of a trajectory that reaches {reach:.4g}: pass --trajectory-units, "
             "which is edge if it ends at the edge of k-space"

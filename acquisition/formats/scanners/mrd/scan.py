@@ -16,6 +16,7 @@ from acquisition.scan.value import MriScan
 from devices.arrays import Array
 
 _NOISE_SAMPLES = 1 << 16  # more would not sharpen the covariance
+_STEADY = 0.5  # of a scan's power lies in its mean only if it is no noise
 
 
 def mrd_scan(source: Source, options: ReadOptions) -> MriScan:
@@ -26,7 +27,7 @@ def mrd_scan(source: Source, options: ReadOptions) -> MriScan:
         scan = replace(scan, voxel_mm=(chosen.spacing_mm, *scan.voxel_mm[1:]))
     record = replace(scan.record, identity=source.header.identity)
     noise = _noise(source, chosen, averages, remarks)
-    return remarks.onto(replace(scan, record=record, noise=noise, geometry=chosen.geometry), "ismrmrd")
+    return remarks.onto(replace(scan, record=record, noise=noise), "ismrmrd")
 
 
 def _lines_or_curves(
@@ -48,6 +49,7 @@ def _lines_or_curves(
             if kind != "cartesian":
                 remarks.warnings.append(
                     f"read the '{kind}' trajectory as Cartesian, with no ramp or ghost correction"
+                    + (", which EPI needs" if kind == "epi" else "")
                 )
             return found
     return curved_scan(source, chosen, options, remarks), 1.0
@@ -59,13 +61,18 @@ def _noise(source: Source, chosen: Sorted, averages: float, remarks: Remarks) ->
     found = source.flagged(ismrmrd.ACQ_IS_NOISE_MEASUREMENT) & (lengths(heads) > 0)
     numbers = np.flatnonzero(found & (heads["active_channels"] == chosen.coils))
     if not len(numbers):
-        remarks.warnings += ["left out a noise scan with other coils"] * bool(found.any())
+        if found.any():
+            remarks.warnings.append("left out a noise scan with other coils")
         return None
-    numbers = numbers[np.cumsum(lengths(heads[numbers])) <= _NOISE_SAMPLES]
+    numbers = numbers[np.cumsum(lengths(heads[numbers])) - lengths(heads[numbers]) < _NOISE_SAMPLES]
     with np.errstate(all="ignore"):
         ratios = heads["sample_time_us"][numbers] / np.median(heads["sample_time_us"][chosen.data])
     ratios = np.where((ratios > 1e-6) & (ratios < 1e6), ratios, 1) / (
         averages * source.header.noise_bandwidth
     )
     scans = [data * np.sqrt(ratio) for (_, data), ratio in zip(source.readouts(numbers), ratios, strict=True)]
-    return np.concatenate(scans, axis=1).astype(np.complex64)
+    noise = np.concatenate(scans, axis=1).astype(complex)
+    if np.linalg.norm(noise.mean(axis=1)) ** 2 > _STEADY * np.linalg.norm(noise) ** 2 / noise.shape[1]:
+        remarks.notes.append("left out the noise scan, which holds a steady signal")
+        return None
+    return noise.astype(np.complex64)

@@ -16,7 +16,7 @@ from devices.errors import InputError
 
 COUNTERS = ("repetition", "set", "phase", "contrast", "slice")  # the axes of the stack, slowest first
 PLACE_FIELDS = ("position", "slice_dir", "phase_dir", "read_dir")  # as `Geometry.of` takes them
-_NOT_IMAGE_DATA = (
+NOT_IMAGE_DATA = (
     ismrmrd.ACQ_IS_NOISE_MEASUREMENT,
     ismrmrd.ACQ_IS_NAVIGATION_DATA,
     ismrmrd.ACQ_IS_PHASECORR_DATA,
@@ -40,7 +40,7 @@ class Sorted:
 
 def sort(source: Source, remarks: Remarks) -> Sorted:
     heads, encodings = source.heads, source.header.encodings
-    useful = ~source.flagged(*_NOT_IMAGE_DATA) & (lengths(heads) > 0) & (heads["active_channels"] > 0)
+    useful = ~source.flagged(*NOT_IMAGE_DATA) & (lengths(heads) > 0) & (heads["active_channels"] > 0)
     calibration = source.flagged(ismrmrd.ACQ_IS_PARALLEL_CALIBRATION)
     calibration &= useful & ~source.flagged(ismrmrd.ACQ_IS_PARALLEL_CALIBRATION_AND_IMAGING)
     imaging = useful & ~calibration

@@ -56,6 +56,20 @@ def lengths(heads: Array) -> Array:
     return np.asarray(heads["number_of_samples"].astype(int) - heads["discard_pre"] - heads["discard_post"])
 
 
+def blank_heads(count: int) -> Array:
+    """Headers for a reader of another format to fill in.
+
+    Two fields are wider than in files: a spiral may be longer than 16 bits count, and the centre of k-space
+    may lie before a readout that covers only a segment of its line.
+    """
+    stored, wide = ismrmrd.hdf5.acquisition_header_dtype, ("number_of_samples", "center_sample")
+    return np.zeros(count, [(name, "<i4" if name in wide else stored[name]) for name in stored.names])
+
+
+def set_flag(heads: Array, flag: int, where: Array) -> None:
+    heads["flags"][where] |= np.uint64(1 << (flag - 1))
+
+
 def from_hdf5(path: Path, datasets: Mapping[str, Any], wanted: str | None) -> Source:
     """`datasets` are the file's tables of acquisitions, of which `wanted` names the group of one."""
     groups = {str(PurePosixPath(name).parent): dataset for name, dataset in datasets.items()}

@@ -19,8 +19,8 @@ from devices.errors import InputError, require
 def read(path: Path, options: ReadOptions) -> MriScan:
     ismrmrd = require("ismrmrd", "mri", f"reading the MRD stream {path}")
     from acquisition.formats.scanners.mrd.header import read_header
-    from acquisition.formats.scanners.mrd.scan import mrd_scan
     from acquisition.formats.scanners.mrd.source import Source
+    from acquisition.formats.scanners.readouts import readouts_scan
 
     kinds, dtype = ismrmrd.serialization.ISMRMRDMessageID, ismrmrd.hdf5.acquisition_header_dtype
     xml, heads, starts, size, absolute = b"", [], [], path.stat().st_size, path.absolute()
@@ -45,7 +45,7 @@ def read(path: Path, options: ReadOptions) -> MriScan:
                 trajectory, data = (np.frombuffer(file.read(4 * n), "<f4") for n in _floats(heads[number]))
                 yield trajectory, data
 
-    scan = mrd_scan(Source(path, read_header(xml), np.array(heads, dtype), fetch), options)
+    scan = readouts_scan(Source(path, read_header(xml), np.array(heads, dtype), fetch), options)
     unclosed = ["the MRD stream has no closing message: the scan may have been cut short"]
     return Remarks(warnings=unclosed * (kind != kinds.CLOSE)).onto(scan)
 

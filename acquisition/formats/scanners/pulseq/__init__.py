@@ -1,0 +1,1 @@
+"""Recordings whose Pulseq sequence says where each sample lies."""

@@ -1,0 +1,1 @@
+"""Siemens raw data (.dat), read with twixtools and sorted as ISMRMRD acquisitions are."""
