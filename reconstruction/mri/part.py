@@ -11,6 +11,7 @@ from devices.errors import InputError
 from reconstruction.checks.kspace import centre_warnings, without_spikes
 from reconstruction.coils.mixing import root_sum_of_squares
 from reconstruction.mri.cartesian import complete
+from reconstruction.mri.delays import within_grid, without_delays
 from reconstruction.operators.fftw import PLANE, centred_fft
 from reconstruction.part import Outcome, Prediction
 from reconstruction.result import Report
@@ -58,7 +59,10 @@ class MriPart:
         if start is not None and self.crop:
             start, cropped = np.zeros(self.shape, start.dtype), start
             start[kept] = cropped
-        cleaned, notes = without_spikes(part.slice)
+        placed, delay_notes = _in_place(part.slice, self.shape, settings)
+        if delay_notes and isinstance(placed, TrajectorySlice):
+            placed = within_grid(placed, self.shape)
+        cleaned, spike_notes = without_spikes(placed)
         part = replace(part, slice=cleaned)
         if reason := part._why_linear(settings):
             outcome = Outcome(part._linear(), Report(True, 1, 0.0, None, None, reason, (0.0,)))
@@ -66,8 +70,9 @@ class MriPart:
         else:
             outcome = part._coil_images(settings._rescaled(1 / unit), run, start)
         image = _combined(outcome.image[:, *kept], settings.phase) * np.float32(unit)
+        notes = (*delay_notes, *spike_notes, *outcome.notes)
         warnings = (*centre_warnings(cleaned), *outcome.warnings)
-        return Outcome(image, outcome.report._rescaled(unit), (*notes, *outcome.notes), warnings)
+        return Outcome(image, outcome.report._rescaled(unit), notes, warnings)
 
     def _why_linear(self, settings: Settings) -> str | None:
         if settings.weight is not None:
@@ -97,7 +102,7 @@ class MriPart:
         return coil_images(self.slice, self.shape, self.prescan, settings, run, start)
 
     def predict(self, held_out: Array, settings: Settings) -> Prediction:
-        whole = self.slice
+        whole, _ = _in_place(self.slice, self.shape, settings)
         if isinstance(whole, GridSlice):
             held = held_out & whole.mask
             rest: Slice = GridSlice(whole.kspace * ~held, whole.mask & ~held, whole.reference)
@@ -117,6 +122,13 @@ class MriPart:
             predicted = sample_coils(images, whole.positions[held])
         observed, image = self._values[:, held].astype(complex), _combined(images, False) * np.float32(unit)
         return predicted.astype(complex) * unit, observed, noise, image
+
+
+def _in_place(part: Slice, shape: Shape, settings: Settings) -> tuple[Slice, list[str]]:
+    """With the gradient delays of spokes corrected, and a note of them."""
+    if isinstance(part, GridSlice) or settings.keep_trajectory:
+        return part, []
+    return without_delays(part, shape)
 
 
 def _divided(values: Array, unit: float) -> Array:
