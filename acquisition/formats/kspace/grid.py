@@ -10,6 +10,7 @@ from devices.arrays import Array
 from devices.errors import InputError
 
 Stack = tuple[tuple[str, int], ...]  # as in MriScan
+_MOST_LISTED = 8  # numbers in one message
 
 
 def measured_mask(kspace: Array) -> Array:
@@ -56,8 +57,10 @@ def slices_of(stack: Stack, load: Callable[[int], Slice]) -> Sequence[Slice]:
 def empty_slice_warnings(counts: Sequence[int]) -> tuple[str, ...]:
     """Given each image's number of samples, a warning about those that have none."""
     empty = [str(number) for number, count in enumerate(counts) if not count]
-    listed = ", ".join(empty[:8]) + ", …" * (len(empty) > 8)
-    return (f"{len(empty)} of {len(counts)} images hold no data and stay black: {listed}",) if empty else ()
+    if not empty:
+        return ()
+    listed = empty if len(empty) <= _MOST_LISTED else [*empty[:_MOST_LISTED], "…"]
+    return (f"{len(empty)} of {len(counts)} images hold no data and stay black: {', '.join(listed)}",)
 
 
 def check_finite(kspace: Array, where: str) -> Array:

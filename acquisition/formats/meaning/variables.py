@@ -112,9 +112,8 @@ def kspace_in(container: Container, options: ReadOptions, trajectory: str | None
         )
     others = container.listing([name for name in names if name != likely[0]], 4)
     if len(arrays) > 1 and not container.stated_axes:
-        remarks.notes.append(
-            f"k-space is the variable '{likely[0]}'" + f"; --variable chooses among {others}" * bool(others)
-        )
+        choice = f"; --variable chooses among {others}" if others else ""
+        remarks.notes.append(f"k-space is the variable '{likely[0]}'{choice}")
     return likely[0]
 
 

@@ -115,6 +115,12 @@ def test_a_segmented_scan_is_one_image_and_lacks_the_line_that_was_left_out(reco
     close(scan.slices[0].kspace[:, :15], whole.slices[0].kspace[:, :15])
 
 
+def test_a_peak_off_the_centre_does_not_move_the_sequences_lines(recorded):
+    tilted = IMAGES * np.exp(2j * np.pi * 4 * np.arange(N)[:, None] / N)
+    scan = recorded([[line(y)] for y in range(-3, 8)], images=tilted)
+    assert np.flatnonzero(scan.slices[0].mask.any(1)).tolist() == list(range(5, 16))
+
+
 def test_a_line_read_in_two_segments_is_joined(recorded):
     shows(recorded([[line(y, along=half)] for y in ROWS for half in (ALONG[:8], ALONG[8:])]), RSS)
 
@@ -241,6 +247,14 @@ def test_split_readouts_the_scanners_noise_and_a_cut(shuffled, tmp_path):
     scan = read(path, sequence=sequence)
     assert "cut short" in scan.record.warnings[0]
     assert scan.slices[0].mask.any(1).sum() == N - 2
+
+
+def test_a_noise_scan_is_used_unless_a_simulation_filled_it_with_signal(tmp_path):
+    data = play(tmp_path / "a.seq", [[line(0, NOISE=1)], *([line(y, NOISE=0)] for y in ROWS)])
+    data[0] = np.random.default_rng(0).normal(size=(2, N))
+    close(read(data, sequence=tmp_path / "a.seq").noise, data[0])
+    data[0] += 9
+    assert read(data, sequence=tmp_path / "a.seq").noise is None
 
 
 def test_another_sequence_is_an_error_with_both_numbers(shuffled, tmp_path):

@@ -113,7 +113,7 @@ def test_a_stack_of_stars_needs_only_its_angles(opened):
 
 
 def test_the_last_measurement_is_the_scan_and_an_earlier_one_has_its_noise(tmp_path):
-    adjustment = protocol(sequence="AdjCoilSens", **{"sRXSPEC.alDwellTime[0]": 5000})
+    adjustment = protocol(sequence="AdjCoilSens")
     earlier = [readout(NOISE, "NOISEADJSCAN"), *lines(9 * K)]
     path = write_twix(tmp_path / "a.dat", (adjustment, earlier), (protocol(), lines()))
     scan = read(path)
@@ -126,6 +126,13 @@ def test_the_last_measurement_is_the_scan_and_an_earlier_one_has_its_noise(tmp_p
     path.write_bytes(path.read_bytes()[:55_000])
     with pytest.raises(InputError, match="cut short before the data of measurement 2"):
         read(path)
+
+
+def test_a_rewritten_file_may_lack_its_end_marker(tmp_path):
+    readouts = lines(K, range(23)) + lines(K, [23], "LASTSCANINMEAS")
+    path = write_twix(tmp_path / "a.dat", (protocol(), readouts), is_vd=False)
+    path.write_bytes(path.read_bytes()[:-256])
+    assert read(path).record.warnings == ()
 
 
 @given(st.integers(1, 62_000))

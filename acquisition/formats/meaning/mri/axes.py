@@ -51,7 +51,8 @@ def guess_axes(container: Container, variable: Variable, remarks: Remarks) -> tu
     axes = spread(names, shape)
     if "coil" in axes and (other := _instead_of_coils(container, Labelled(variable, axes), remarks)):
         return other
-    remarks.notes += [] if usual and not before + after else [note]
+    if before or after or not usual:
+        remarks.notes.append(note)
     return axes
 
 

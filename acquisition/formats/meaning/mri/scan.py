@@ -42,7 +42,8 @@ def kspace_scan(container: Container, options: ReadOptions) -> MriScan:
     trajectory = options.trajectory
     if trajectory is None and not {"x", "y"} & set(axis_names(options.axes)):
         trajectory = trajectory_in(container, options.variable)
-        remarks.notes += [f"the trajectory is the variable '{trajectory}'"] if trajectory else []
+        if trajectory:
+            remarks.notes.append(f"the trajectory is the variable '{trajectory}'")
     if trajectory is None and (trajectory := _bart_trajectory(container, options)):
         remarks.notes.append(f"the trajectory is {trajectory}")
     variable = container.variables[kspace_in(container, options, trajectory, remarks)]

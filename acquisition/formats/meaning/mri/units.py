@@ -12,6 +12,11 @@ from devices.arrays import Array, Shape
 from devices.errors import InputError
 
 _EDGES = {"cycles/pixel": 0.5, "rad/pixel": math.pi}  # the value at the edge of k-space
+_NEAR_EDGE = (0.8, 1.05)  # of the edge: spirals stop short of it, and gradient delays overshoot it
+_UNIT_EDGE = (0.95, 1.01)  # narrower, as a reach near 1 may be anything
+_BEYOND_NORMALISED = 6  # no unit but cycles per field of view, or 1/m, reaches further
+_NYQUIST_STEP = 1.05  # cycles per field of view, with room for rounding
+_NEARLY_SQUARE = 0.8  # a few spokes need not reach equally far along both axes
 _ASK = f"pass --trajectory-units ({', '.join(CHOICES['trajectory_units'])}) and --shape"
 
 
@@ -25,9 +30,13 @@ def reach_of(positions: Array) -> float:
 
 def normalised_units(reach: float) -> str | None:
     """The units in which a trajectory that reaches this far ends at or near the edge of k-space."""
-    if 0.95 < reach <= 1.01:
+    if _UNIT_EDGE[0] < reach <= _UNIT_EDGE[1]:
         return "edge"
-    return next((units for units, edge in _EDGES.items() if 0.8 * edge < reach <= 1.05 * edge), None)
+    return next((units for units, edge in _EDGES.items() if _is_near(reach, edge)), None)
+
+
+def _is_near(reach: float, edge: float) -> bool:
+    return _NEAR_EDGE[0] * edge < reach <= _NEAR_EDGE[1] * edge
 
 
 def scale_of(units: str, reach: float, shape: Shape) -> Array:
@@ -40,7 +49,8 @@ def settle(positions: Array, units: str | None, shape: Shape | None, remarks: Re
     reach, step = reach_of(positions), _step(positions)
     if units is None:
         # Readouts are sampled at the Nyquist rate or up to a few times finer; units of 1/m take longer steps.
-        per_fov = 0.8 < 2 * reach / max(shape) <= 1.05 if shape else reach > 6 and step <= 1.05
+        steps_finely = reach > _BEYOND_NORMALISED and step <= _NYQUIST_STEP
+        per_fov = _is_near(reach, max(shape) / 2) if shape else steps_finely
         units = "cycles/fov" if per_fov else normalised_units(reach)
         if units is None:
             raise InputError(f"cannot tell the units of a trajectory that reaches {reach:.4g}: {_ASK}")
@@ -48,7 +58,7 @@ def settle(positions: Array, units: str | None, shape: Shape | None, remarks: Re
     if shape is None:
         if units == "cycles/fov":
             y, x = (2 * math.ceil(side - 1e-3) for side in np.abs(positions).reshape(-1, 2).max(0).tolist())
-            shape = (max(y, x),) * 2 if min(y, x) > 0.8 * max(y, x) else (y, x)
+            shape = (max(y, x),) * 2 if min(y, x) > _NEARLY_SQUARE * max(y, x) else (y, x)
         elif step and _is_straight(positions):
             shape = (2 * math.ceil(_EDGES.get(units, reach) / step - 0.25),) * 2
         else:
@@ -63,7 +73,7 @@ def settle(positions: Array, units: str | None, shape: Shape | None, remarks: Re
 def within(positions: Array, shape: Shape) -> Array:
     """As float32, unless they leave the image's k-space by more than a gradient delay would explain."""
     needed = 2 * np.abs(positions).reshape(-1, 2).max(0, initial=0)
-    if (needed > 1.05 * np.array(shape) + 1).any():
+    if (needed > _NEAR_EDGE[1] * np.array(shape) + 1).any():
         raise InputError(
             f"the trajectory needs an image of {spell([round(n) for n in needed.tolist()])}, not "
             f"{spell(shape)}: check --shape and --trajectory-units"

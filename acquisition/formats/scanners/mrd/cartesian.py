@@ -68,10 +68,10 @@ def lines_scan(
     offsets = readout_offsets(source, data, options)
     placed = _placed(source, chosen, offsets)
     down, along = misplaced_peak(placed.seen.brightest, remarks)
-    down, along = (
-        (0 if options.centre_line is not None else down),
-        (0 if options.centre_sample is not None else along),
-    )
+    if chosen.encoding.is_exact or options.centre_line is not None:
+        down = 0
+    if chosen.encoding.is_exact or options.centre_sample is not None:
+        along = 0
     if down or along:
         offsets = offsets - np.array([0, down, along])
         placed = _placed(source, chosen, offsets)

@@ -27,6 +27,7 @@ class Encoding:
     last_line: int | None
     trajectory: str
     calibration: str
+    is_exact: bool = False  # the centre follows from the gradients, so no peak in the data may move it
 
     @property
     def thickness_mm(self) -> float:

@@ -16,7 +16,6 @@ from acquisition.scan.value import MriScan
 from devices.arrays import Array
 
 _NOISE_SAMPLES = 1 << 16  # more would not sharpen the covariance
-_STEADY = 0.5  # of a scan's power lies in its mean only if it is no noise
 
 
 def mrd_scan(source: Source, options: ReadOptions) -> MriScan:
@@ -71,8 +70,4 @@ def _noise(source: Source, chosen: Sorted, averages: float, remarks: Remarks) ->
         averages * source.header.noise_bandwidth
     )
     scans = [data * np.sqrt(ratio) for (_, data), ratio in zip(source.readouts(numbers), ratios, strict=True)]
-    noise = np.concatenate(scans, axis=1).astype(complex)
-    if np.linalg.norm(noise.mean(axis=1)) ** 2 > _STEADY * np.linalg.norm(noise) ** 2 / noise.shape[1]:
-        remarks.notes.append("left out the noise scan, which holds a steady signal")
-        return None
-    return noise.astype(np.complex64)
+    return np.concatenate(scans, axis=1).astype(np.complex64)

@@ -53,19 +53,23 @@ def _guess_axes(variable: Variable, sequence: Sequence, column_major: bool) -> t
     """The coils are the axis that leaves the sequence's samples; of equal axes, the samples run fastest."""
     sizes = list(variable.sizes[::-1] if column_major else variable.sizes)  # slowest first
     totals = _totals(sequence)
-    fitting = [axis for axis, size in enumerate(sizes) if variable.size // size in totals]
-    names = dict.fromkeys(fitting[:1], "coil") if variable.size not in totals else {}
-    if not names and variable.size not in totals:
-        coils = min(sizes) if len(sizes) > 2 else 1
-        held = f"{variable.size // coils:,} for each coil, if {spell(variable.shape)} values are of {coils}"
-        raise mismatch(sequence, held)
+    length, names = sequence.lengths[-1], {}
+    if variable.size not in totals:
+        fitting = [axis for axis, size in enumerate(sizes) if variable.size // size in totals]
+        if not fitting:
+            has_coils = len(sizes) > 2 or (len(sizes) == 2 and length not in sizes)
+            coils = min(sizes) if has_coils else 1
+            held = (
+                f"{variable.size // coils:,} for each coil ({spell(variable.shape)} values, coils: {coils})"
+            )
+            raise mismatch(sequence, held)
+        names[fitting[0]] = "coil"
     others = [axis for axis in range(len(sizes)) if axis not in names]
     if len(others) > 2:
         raise InputError(
             f"cannot tell the axes of {spell(variable.shape)} samples: name them, as in "
             "--axes frame,coil,readout,sample"
         )
-    length = sequence.lengths[-1]
     others.sort(key=lambda axis: (sizes[axis] == length, axis), reverse=True)
     names |= dict(zip(others, ("sample", "readout"), strict=False))
     ordered = [names[axis] for axis in range(len(sizes))]

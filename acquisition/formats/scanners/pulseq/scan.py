@@ -27,6 +27,7 @@ from devices.errors import InputError
 _AXIS_NAMES = {"contrast": "echo", "repetition": "frame"}
 _EPI_TURNS = 7  # of the readout in one shot; shorter trains are segmented gradient echoes
 _MOVES = 0.25  # steps; less is rounding
+_STEADY = 0.5  # of a scan's power lies in its mean only if it is no noise
 _EVEN_M = 5e-5  # how much the gaps of evenly spaced slices may differ
 
 
@@ -61,7 +62,18 @@ def pulseq_scan(
     scan = transposed(scan) if layout.is_transposed else scan
     stack = tuple((_AXIS_NAMES.get(name, name), length) for name, length in scan.stack)
     scan = replace(scan, stack=stack, voxel_mm=_voxel_mm(scan, slice_depths(sequence)[chosen], layout))
+    if scan.noise is not None and _is_steady(scan.noise):
+        remarks.notes.append("left out the noise scan, which holds a steady signal")
+        scan = replace(scan, noise=None)
     return remarks.onto(scan)
+
+
+def _is_steady(noise: Array) -> bool:
+    """A simulation that knows no labels gives the noise scan the signal at the centre of k-space."""
+    scaled = noise.astype(complex)
+    return bool(
+        np.sum(np.abs(scaled.mean(axis=1)) ** 2) > _STEADY * np.sum(np.abs(scaled) ** 2) / noise.shape[1]
+    )
 
 
 def _heads(sequence: Sequence, chosen: Array, readouts: Readouts, layout: Layout, remarks: Remarks) -> Array:

@@ -13,6 +13,7 @@ from devices.errors import InputError
 
 _ON_GRID = 0.05  # steps. Files round gradients to six digits, which leaves a few thousandths
 _STILL = 1e-3  # of the widest extent: an axis along which k-space moves less is not encoded
+_UNRESOLVED = 0.25  # steps; nor is one that moves less than this, as with a slice that is not quite rephased
 _NEARLY_SQUARE = 0.8  # sparse samples that reach this much of the finer resolution are taken to have it
 _EDGE = 0.01  # cycles per field of view by which rounding may overshoot the edge of k-space
 
@@ -68,21 +69,20 @@ def readouts_of(sequence: Sequence, chosen: Array, remarks: Remarks) -> Readouts
     positions = sequence.positions[chosen.repeat(sequence.lengths)]
     readouts = Readouts(positions, sequence.lengths[chosen], sequence.fov_m, sequence.matrix)
     spans = np.ptp(positions, axis=0)
-    least = _STILL * spans.max()
-    if np.count_nonzero(spans > least) < 2 or (
-        readouts.lengths.max() > 1 and readouts.extents.max() <= least
-    ):
+    stated_steps = 1 / np.where(sequence.fov_m > 0, sequence.fov_m, np.inf)
+    least = np.maximum(_STILL * spans.max(), _UNRESOLVED * stated_steps)
+    is_encoded, is_swept = spans > least, readouts.extents.max(axis=0) > least
+    if is_encoded.sum() < 2 or (readouts.lengths.max() > 1 and not is_swept.any()):
         raise InputError(
             f"the sequence {sequence.path.name} encodes no plane, as in spectroscopy or a scan without "
             "phase encoding: give the recording of an imaging sequence"
         )
-    is_swept = readouts.extents.max(axis=0) > least
     if is_swept.all():
         raise InputError(
             f"the sequence {sequence.path.name} has a 3-D trajectory or a tilted plane: only planes along "
             "its axes, 3-D grids and stacks of stars or spirals can be reconstructed"
         )
-    candidates = np.flatnonzero(spans <= least if spans.min() <= least else ~is_swept)
+    candidates = np.flatnonzero(~is_swept if is_encoded.all() else ~is_encoded)
     across = int(candidates[0])
     if across == 0:
         return readouts
@@ -126,7 +126,7 @@ def _lattice(values: Array, step: float) -> _Axis | None:
 def _phase_axis(values: Array, fov_m: float, readout_step: float) -> _Axis | None:
     """The lattice of the stated field of view if it holds them, so that skipped lines count as missing."""
     span = float(np.ptp(values))
-    if span < _ON_GRID * (1 / fov_m if fov_m else readout_step) or span < _ON_GRID * readout_step:
+    if span < (_UNRESOLVED / fov_m if fov_m else _ON_GRID * readout_step):
         return _Axis(np.zeros(len(values), int), fov_m)
     if fov_m and (stated := _lattice(values, 1 / fov_m)):
         return stated
@@ -189,13 +189,9 @@ def _encoding(readouts: Readouts, sizes: list[int], fovs_m: list[float], traject
         encoded.append(max(size, round(stated * factor)) if size > 1 else 1)
         kept.append(max(1, round(encoded[-1] / factor)))
         kept_m.append(fov_m * kept[-1] / encoded[-1])
+    centres = encoded[0] // 2, encoded[1] // 2
     return Encoding(
-        _space(encoded, fovs_m),
-        _space(kept, kept_m),
-        (encoded[0] // 2, encoded[1] // 2),
-        None,
-        trajectory,
-        "",
+        _space(encoded, fovs_m), _space(kept, kept_m), centres, None, trajectory, "", is_exact=True
     )
 
 

@@ -29,7 +29,6 @@ _FLAGS = {
     ismrmrd.ACQ_IS_NAVIGATION_DATA: ("RTFEEDBACK", "HPFEEDBACK", "PHASESTABSCAN", "REFPHASESTABSCAN"),
     ismrmrd.ACQ_IS_DUMMYSCAN_DATA: ("RETRO_DUMMYSCAN", "noname60"),
 }
-_NOISE_READOUT_US = 7680  # a product sequence's own noise scan lasts this long, whatever the protocol's dwell
 
 
 def heads_of(measurement: Measurement) -> Array:
@@ -43,9 +42,8 @@ def heads_of(measurement: Measurement) -> Array:
     for flag, names in _FLAGS.items():
         set_flag(heads, flag, measurement.flagged(*names))
     heads["sample_time_us"] = protocol.dwell_us
-    if not (protocol.is_adjustment or protocol.is_pulseq):
-        is_noise = measurement.flagged("NOISEADJSCAN")
-        heads["sample_time_us"][is_noise] = _NOISE_READOUT_US / blocks["SamplesInScan"][is_noise]
+    is_noise = measurement.flagged("NOISEADJSCAN")
+    heads["sample_time_us"][is_noise] = protocol.noise_dwell_us(blocks["SamplesInScan"][is_noise])
     # A Pulseq interpreter may swap or mirror the axes, and an unknown place is better than a wrong one.
     if not protocol.is_pulseq:
         _place(heads, blocks["SliceData"], is_volume=bool(blocks["Counter"]["Par"].any()))

@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from acquisition.formats.scanners.mrd.header import Encoding, Space
+from devices.arrays import Array
 from devices.errors import InputError
 
 _THREE_D = 4  # of sKSpace.ucDimension
 _TRAJECTORIES = {1: "cartesian", 2: "radial", 4: "spiral", 8: "BLADE"}  # by sKSpace.ucTrajectory
 _CALIBRATIONS = {2: "embedded", 4: "separate"}  # by sPat.ucRefScanMode
 _USUAL_OVERSAMPLING = 2.0
+# The file does not state the timing of noise scans. These are the values that siemens_to_ismrmrd assumes.
+_ADJUSTMENT_DWELL_US, _QUIET_ADJUSTMENT_DWELL_US = 5.0, 4.0
+_NOISE_READOUT_US = 7680
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +47,6 @@ class Protocol:
         return self._sequence_is("pulseq") or names_a_file
 
     @property
-    def is_adjustment(self) -> bool:
-        return self._sequence_is("^adj")
-
-    @property
     def pulseq_signature(self) -> str | None:
         """The MD5 of the sequence that was played, which newer interpreters store."""
         text = str(self._value("MeasYaps.sWipMemBlock.tFree")).casefold()
@@ -55,6 +55,14 @@ class Protocol:
     @property
     def dwell_us(self) -> float:
         return self.number("MeasYaps.sRXSPEC.alDwellTime.0") / 1000
+
+    def noise_dwell_us(self, samples: Array) -> Array | float:
+        """Of noise scans that have so many samples. Only with Pulseq do they follow the protocol."""
+        if self.is_pulseq:
+            return self.dwell_us
+        if self._sequence_is("^adj"):
+            return _QUIET_ADJUSTMENT_DWELL_US if self._sequence_is("quiet") else _ADJUSTMENT_DWELL_US
+        return _NOISE_READOUT_US / samples
 
     @property
     def identity(self) -> dict[str, str]:

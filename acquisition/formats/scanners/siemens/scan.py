@@ -67,7 +67,10 @@ def _earlier_noise(path: Path, index: int, chosen: Measurement, remarks: Remarks
     if chosen.flagged("NOISEADJSCAN").any():
         return None
     for earlier in reversed(range(index)):
-        other = read_measurement(path, earlier)
+        try:
+            other = read_measurement(path, earlier)
+        except InputError:  # the scan can do without
+            continue
         fits = other.flagged("NOISEADJSCAN") & (
             other.blocks["UsedChannels"] == chosen.blocks["UsedChannels"][-1]
         )

@@ -37,19 +37,19 @@ class Measurement:
 
     def samples(self, number: int) -> Array:
         """One readout, complex64 (coil, sample)."""
-        with _quietly(), self.path.open("rb") as file:
+        with _damage_reported(), self.path.open("rb") as file:
             file.seek(int(self.starts[number]))
             return np.array(mdb.Mdb(file, self.is_vd).data)
 
 
 def count_measurements(path: Path) -> int:
-    with _quietly(), path.open("rb") as file:
+    with _damage_reported(), path.open("rb") as file:
         return int(helpers.idea_version_check(file)[1])
 
 
 def read_measurement(path: Path, index: int) -> Measurement:
     size = path.stat().st_size
-    with _quietly(), path.open("rb") as file:
+    with _damage_reported(), path.open("rb") as file:
         is_vd = bool(helpers.idea_version_check(file)[0])
         start, length = 0, 0
         if is_vd:
@@ -60,16 +60,22 @@ def read_measurement(path: Path, index: int) -> Measurement:
         if not len(opening) or (first := start + int(opening[0]["hdr_len"])) >= size:
             raise InputError(f"it is cut short before the data of measurement {index + 1}: copy it again")
         file.seek(start)
-        header = twixprot.parse_twix_hdr(file)
+        with redirect_stdout(io.StringIO()):
+            header = twixprot.parse_twix_hdr(file)
         protocol = {name: header.get(name, {}) for name in _SECTIONS}
         # The length is 0 where the scanner never came back to fill it in.
         stop = min(start + length, size) if length else size
-        blocks, starts, has_ended = _walk(file, is_vd, first, stop)
+        blocks, starts, has_ended = _walk(file, is_vd, first, stop, is_whole=start + length <= size)
     return Measurement(path.absolute(), is_vd, protocol, blocks, starts, not has_ended)
 
 
-def _walk(file: io.BufferedReader, is_vd: bool, position: int, stop: int) -> tuple[Array, Array, bool]:
-    """The headers and places of all whole readouts, and whether the measurement came to its proper end."""
+def _walk(
+    file: io.BufferedReader, is_vd: bool, position: int, stop: int, *, is_whole: bool
+) -> tuple[Array, Array, bool]:
+    """The headers and places of all whole readouts, and whether the measurement came to its proper end.
+
+    `is_whole` says that the file is as long as its table of measurements claims.
+    """
     block = mdb.Mdb_base(is_vd)
     header_bytes, headers, starts, has_ended = ctypes.sizeof(block.mdh), bytearray(), [], False
     while position + header_bytes <= stop:
@@ -87,14 +93,15 @@ def _walk(file: io.BufferedReader, is_vd: bool, position: int, stop: int) -> tup
             headers += bytes(block.mdh)
             starts.append(position)
         position += length
+        # Some programs that rewrite these files leave out the end marker.
+        has_ended = is_whole and position == stop and block.is_flag_set("LASTSCANINMEAS")
     return np.frombuffer(headers, np.dtype(type(block.mdh))), np.array(starts, np.int64), has_ended
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def _damage_reported() -> Iterator[None]:
     try:
-        with redirect_stdout(io.StringIO()):
-            yield
+        yield
     except (InputError, MemoryError):
         raise
     except Exception:
