@@ -68,10 +68,10 @@ def lines_scan(
     offsets = readout_offsets(source, data, options)
     placed = _placed(source, chosen, offsets)
     down, along = misplaced_peak(placed.seen.brightest, remarks)
-    down, along = (
-        (0 if options.centre_line is not None else down),
-        (0 if options.centre_sample is not None else along),
-    )
+    if chosen.encoding.is_exact or options.centre_line is not None:
+        down = 0
+    if chosen.encoding.is_exact or options.centre_sample is not None:
+        along = 0
     if down or along:
         offsets = offsets - np.array([0, down, along])
         placed = _placed(source, chosen, offsets)
@@ -86,7 +86,7 @@ def lines_scan(
         from_centre = np.abs(distinct[:, 1:3] - np.array(grid.size[:2]) // 2).sum(1)
         central = data[which.ravel() == from_centre.argmin()][:_MOST_COMPARED]
         doubt_repeats(np.array([grid.line(number) for number in central]), remarks)
-    return replace(scan, voxel_mm=voxel_mm), float(1 / np.mean(1 / repeats))
+    return replace(scan, voxel_mm=voxel_mm, geometry=chosen.geometry), float(1 / np.mean(1 / repeats))
 
 
 @dataclass(frozen=True, eq=False)
