@@ -70,7 +70,7 @@ def run(
     )
     print(
         f"{output}: {made.readouts:,} readouts of {made.samples} samples and a noise scan,",
-        f"TE {made.te_ms:.2f} ms, TR {made.tr_ms:.2f} ms, {made.duration_s:.2f} s in all,",
+        f"TE {made.te_ms:g} ms, TR {made.tr_ms:g} ms, {made.duration_s:.2f} s in all,",
         f"within {max_gradient:g} mT/m and {max_slew:g} T/m/s",
     )
     for note in (*made.notes, _CAUTION):
