@@ -12,6 +12,7 @@ from pydantic import Field
 from acquisition.presets import presets
 from acquisition.sampling.config import SamplingTable
 from acquisition.sampling.kinds import SAMPLINGS
+from acquisition.sampling.kspace_config import MriSampling
 from acquisition.sampling.patterns import CameraPlan
 from acquisition.sampling.readouts import ReadoutPlan
 from acquisition.scan.limits import MAX_SLICES
@@ -62,6 +63,8 @@ class Config:
 
     def plan(self) -> CameraPlan | ReadoutPlan:
         """The exposures of one frame, or the readouts of one slice."""
+        if isinstance(self.sampling, MriSampling):
+            return self.sampling.plan(self.seed, self.frames)
         return self.sampling.plan(self.seed)
 
     def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:

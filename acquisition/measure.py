@@ -26,8 +26,7 @@ def measure(instrument: Camera | Scanner, header: Header, start: int, stop: int)
     else:
         assert isinstance(instrument, Scanner)
         for row, number in enumerate(range(start, stop)):
-            passes, readout = divmod(number, len(plan))
-            samples, times_s[row] = instrument.readout(number, plan.positions[readout], passes % plan.slices)
+            samples, times_s[row] = instrument.readout(number, *plan.request(number))
             values[row] = _sized(samples, values.shape[1:])
     return rows
 

@@ -196,7 +196,12 @@ def _instrument(
             raise InputError('the config has no [device] table: add one, such as kind = "simulated-camera"')
         if isinstance(config.device, SimulatedMriTable) and isinstance(plan, ReadoutPlan):
             return config.device.build(
-                plan.shape, config.seed, slices=plan.slices, read_recording=read_recording
+                plan.shape,
+                config.seed,
+                slices=plan.slices,
+                read_recording=read_recording,
+                frames=config.frames,
+                readouts_per_frame=len(plan) * plan.slices,
             )
         return config.device.build(config.sampling.shape, config.seed)
     needed = "Camera" if isinstance(plan, CameraPlan) else "Scanner"

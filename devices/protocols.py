@@ -92,7 +92,8 @@ class Scanner(Device, Protocol):
         `number` counts readouts within the whole scan. `positions` is (sample, 2): (ky, kx) in cycles per
         field of view, whole numbers on a Cartesian grid. For an image f of y × x pixels with its origin at
         pixel (y // 2, x // 2), a sample is the sum of f · exp(-2πi (ky · row / y + kx · column / x)),
-        divided by sqrt(y · x).
+        divided by sqrt(y · x). A stack of stars gives (sample, 3) positions, (kz, ky, kx), and slice 0:
+        the sum then runs over the slices too, in the same way.
         """
         ...
 

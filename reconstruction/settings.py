@@ -14,7 +14,7 @@ _SPELLINGS: dict[str, Callable[[str, Any], object]] = {
     "wavelet": as_text,
     **dict.fromkeys(("weight", "noise", "tolerance"), as_float),
     **dict.fromkeys(("reweight", "maps", "virtual_coils", "iterations", "frame_length"), as_int),
-    **dict.fromkeys(("nonnegative", "phase", "joint"), as_bool),
+    **dict.fromkeys(("nonnegative", "phase", "joint", "keep_trajectory"), as_bool),
 }
 
 
@@ -31,6 +31,7 @@ class Settings:
     phase: bool = False  # MRI: return the complex image, not its magnitude
     maps: int | None = None  # MRI: sets of coil maps, 2 for an object that folds over; None decides
     virtual_coils: int | None = None  # MRI: compress to this many coils; None decides
+    keep_trajectory: bool = False  # MRI: do not correct the gradient delays of spokes
     iterations: int | None = None  # the most iterations of one solve
     tolerance: float | None = None  # stop once an iteration changes the image by less than this fraction
     joint: bool | None = None  # solve frames or channels together; None: where each frame has its own samples

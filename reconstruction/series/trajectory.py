@@ -20,6 +20,8 @@ from reconstruction.series.solve import solve_series
 from reconstruction.settings import Settings
 from reconstruction.solvers.stopping import Run
 
+_FEWEST_READOUTS, _STRETCHES = 4, 24
+
 
 def solve_curves(
     parts: Sequence[TrajectorySlice],
@@ -66,8 +68,9 @@ def solve_curves(
 def _spared(
     positions: Array, maps: Array, weights: Array, data: Array, seed: int
 ) -> tuple[Frame, Array] | None:
-    """Whole readouts are held out, by giving them no weight."""
-    if (readouts := some_of(np.ones(len(positions), bool), seed)) is None:
+    """Whole readouts are held out, or stretches of a few long ones, by giving them no weight."""
+    count = len(positions) if len(positions) >= _FEWEST_READOUTS else _STRETCHES
+    if (chosen := some_of(np.ones(count, bool), seed)) is None:
         return None
-    held = np.broadcast_to(readouts[:, None], weights.shape)
+    held = chosen[np.arange(weights.size) * count // weights.size].reshape(weights.shape)
     return Frame(NufftOperator(positions, maps.shape[2:], maps, weights * ~held), data * ~held), held

@@ -45,6 +45,9 @@ def run(
     phase: Annotated[bool, typer.Option("--phase", help="MRI: write the complex image.")] = False,
     maps: Annotated[int | None, _option("N", "MRI: sets of coil maps; 2 if the object folds over.")] = None,
     virtual_coils: Annotated[int | None, _option("N", "MRI: compress to this many coils.")] = None,
+    keep_trajectory: Annotated[
+        bool, typer.Option("--keep-trajectory", help="MRI: do not correct the gradient delays of spokes.")
+    ] = False,
     iterations: Annotated[int | None, _option("N", "The most iterations of one solve.")] = None,
     tolerance: Annotated[float | None, _option("T", "Stop when the image changes by less than this.")] = None,
     joint: Annotated[
@@ -84,6 +87,7 @@ def run(
         phase=phase,
         maps=maps,
         virtual_coils=virtual_coils,
+        keep_trajectory=keep_trajectory,
         iterations=iterations,
         tolerance=tolerance,
         joint=joint,

@@ -51,4 +51,6 @@ def source_files(path: Path, options: ReadOptions) -> list[Path]:
     paths = [path, *companion_files(options)]
     stems = [p.with_suffix("") if p.suffix.lower() in (".cfl", ".hdr") else p for p in paths]
     stems.append(Path(f"{stems[0]}{TRAJECTORY_SUFFIX}"))
+    if options.sequence is None and path.name and (sequence := path.with_suffix(".seq")).is_file():
+        paths.append(sequence)
     return paths + [Path(f"{stem}{ending}") for stem in stems for ending in (".cfl", ".hdr", ".CFL", ".HDR")]

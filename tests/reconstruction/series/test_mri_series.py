@@ -161,3 +161,12 @@ def test_cancelling_gives_the_image_so_far():
 def test_what_cannot_be_joined_or_cut_is_refused(frames, settings, message):
     with pytest.raises(InputError, match=message):
         reconstruct(on_lines(film(frames)), settings)
+
+
+def test_frames_of_spokes_share_one_estimate_of_the_gradient_delays(simulated):
+    spokes = {"frames": 6, "sampling__kind": "radial", "sampling__shape": [64, 64], "device__coils": 2}
+    plain, late = (simulated("mri-cine", **spokes, device__gradient_delays=d) for d in ([0, 0], [1.2, 0.6]))
+    result, truth = reconstruct(late), plain.record.truth
+    assert any("0.60 samples along x and 1.20 along y" in note for note in result.notes), result.notes
+    assert psnr(result.image, truth) > psnr(reconstruct(plain).image, truth) - 1
+    assert psnr(result.image, truth) > psnr(reconstruct(late, {"keep_trajectory": True}).image, truth) + 3
