@@ -10,10 +10,15 @@ from typing import Any
 from pydantic import Field
 
 from acquisition.presets import presets
+from acquisition.sampling.camera_config import FourierTable, RasterTable, SimplexTable
 from acquisition.sampling.config import SamplingTable
+from acquisition.sampling.fourier import FOURIER_ORDERS
+from acquisition.sampling.hadamard import ORDERS
 from acquisition.sampling.kinds import SAMPLINGS
 from acquisition.sampling.patterns import CameraPlan
+from acquisition.sampling.raster import RASTER_ORDERS
 from acquisition.sampling.readouts import ReadoutPlan
+from acquisition.sampling.simplex import SHIFT_ORDERS
 from acquisition.scan.limits import MAX_SLICES
 from acquisition.toml import parse_assignment, read_toml
 from acquisition.validate import T, choose, fold_keys, validate
@@ -22,6 +27,7 @@ from devices.camera.simulated_config import SimulatedCameraTable
 from devices.config_table import DeviceTable, Table
 from devices.errors import InputError, suggest
 from devices.mri.scanner_config import SimulatedMriTable
+from devices.protocols import Camera
 from devices.scenes import BUILT_IN
 from devices.serial.port_config import PairedCameraTable, SerialCameraTable
 
@@ -84,6 +90,15 @@ class Config:
         }
 
 
+def build_camera(table: DeviceTable, plan: CameraPlan, seed: int) -> Camera:
+    """The camera of a `[device]` table for this plan's bitmaps, not yet opened."""
+    if isinstance(table, SimulatedCameraTable):
+        return table.build(plan.bitmap_shape, seed, dither=plan.dither)
+    camera = table.build(plan.bitmap_shape, seed)
+    assert isinstance(camera, Camera)
+    return camera
+
+
 ConfigSource = Config | Mapping[str, Any] | str | os.PathLike[str]
 
 
@@ -135,7 +150,7 @@ def _read(source: ConfigSource) -> tuple[Mapping[str, Any], Path | None, Path]:
 def _found_here(key: str, value: Any) -> Any:
     """A path on the command line means what the shell completed, wherever the config lies."""
     is_path = key.rpartition(".")[2].casefold() in _PATH_KEYS and isinstance(value, str | Path)
-    if is_path and str(value).casefold() not in BUILT_IN and os.path.exists(value):  # noqa: PTH110
+    if is_path and str(value).casefold() not in (*BUILT_IN, "screen") and os.path.exists(value):  # noqa: PTH110
         return str(Path(value).absolute())
     return value
 
@@ -161,6 +176,8 @@ def _overridden(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str,
         )
         if old and new:
             stale = old.model_fields.keys() - new.model_fields.keys()
+            if old is not new:  # an order means something else in each kind, and so may a pair
+                stale |= {"order", "differential"} if new is RasterTable else {"order"}
             values[name] = {key: value for key, value in values[name].items() if key not in stale}
     for key, value in changes.items():
         *tables, last = key.split(".")
@@ -199,6 +216,8 @@ def _table(kinds: Mapping[str, type[T]], values: Mapping[str, Any], prefix: str,
         # Trying another kind is the commonest edit, and no order could change what that kind measures.
         log.warning("sampling.order is ignored: it is for kind hadamard, not %s", kind)
         del values["order"]
+    elif _is_hadamard_order_left_over(table, values):
+        log.warning("sampling.order is ignored: %s is for kind hadamard, not %s", values.pop("order"), kind)
     if issubclass(table, SerialCameraTable | PairedCameraTable):
         # The file that `init camera` wrote becomes a bench's by its kind and port alone.
         values = {
@@ -209,6 +228,12 @@ def _table(kinds: Mapping[str, type[T]], values: Mapping[str, Any], prefix: str,
             raise InputError(f"{prefix}{key} is for kind {' or '.join(others)}, not {kind}: remove it")
     _check_keys(values, table.model_fields, prefix)
     return validate(table, values, prefix, folder)
+
+
+def _is_hadamard_order_left_over(table: type[Table], values: Mapping[str, Any]) -> bool:
+    own = {RasterTable: RASTER_ORDERS, SimplexTable: SHIFT_ORDERS, FourierTable: FOURIER_ORDERS}
+    order = str(values.get("order")).strip().casefold()
+    return any(table is kind and order in ORDERS and order not in orders for kind, orders in own.items())
 
 
 def _check_keys(values: Iterable[str], known: Iterable[str], prefix: str) -> None:

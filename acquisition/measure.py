@@ -22,7 +22,7 @@ def measure(instrument: Camera | Scanner, header: Header, start: int, stop: int)
     if isinstance(plan, CameraPlan):
         assert isinstance(instrument, Camera)
         readings, times = instrument.measure(start, bitmaps(plan, start, stop))
-        values[:, 0], times_s[:] = _sized(readings, rows.shape), _sized(times, rows.shape)
+        values[:], times_s[:] = _by_channel(readings, values.shape), _sized(times, rows.shape)
     else:
         assert isinstance(instrument, Scanner)
         for row, number in enumerate(range(start, stop)):
@@ -30,6 +30,18 @@ def measure(instrument: Camera | Scanner, header: Header, start: int, stop: int)
             samples, times_s[row] = instrument.readout(number, plan.positions[readout], passes % plan.slices)
             values[row] = _sized(samples, values.shape[1:])
     return rows
+
+
+def _by_channel(readings: Array, shape: tuple[int, ...]) -> Array:
+    count, channels = shape
+    if np.ndim(readings) == 2 and np.shape(readings)[1] != channels:
+        raise DeviceError(
+            f"the device gave an array of shape {np.shape(readings)} for {channels} channel(s): "
+            "its info() must name each channel, in DeviceInfo.channels"
+        )
+    if channels == 1 and np.ndim(readings) != 2:
+        return np.reshape(_sized(readings, (count,)), shape)
+    return _sized(readings, shape)
 
 
 def _sized(values: Array, shape: tuple[int, ...]) -> Array:
@@ -57,7 +69,7 @@ class StepSize:
 
     def __init__(self, header: Header, *, paced: bool = False) -> None:
         self._prices = 2 if paced else 10
-        bitmap_bytes = math.prod(header.shape) // 8 if isinstance(header.plan, CameraPlan) else 0
+        bitmap_bytes = math.prod(header.plan.bitmap_shape) // 8 if isinstance(header.plan, CameraPlan) else 0
         # At least 20 steps, so that a hook can stop even an instant simulator early.
         self._most = max(min(_STEP_BYTES // (header.dtype.itemsize + bitmap_bytes), header.rows // 20), 1)
         self._quickest_step_s = self._quickest_row_s = math.inf

@@ -37,7 +37,8 @@ class Placement:
         if most < least:
             raise InputError(
                 f"the patterns need {least * shape[1]} mirrors across and {least * shape[0]} down, and the "
-                f"DMD has {mirrors[1]} and {mirrors[0]}: check --width, --height and --binning"
+                f"DMD has {mirrors[1]} and {mirrors[0]}: check --width, --height and --binning, "
+                "or for fringes sampling.dither"
             )
         return cls(shape, mirrors, binning or most)
 

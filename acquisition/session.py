@@ -1,5 +1,6 @@
 """The loop that measures: from a plan, through a device, into a scan."""
 
+import json
 import os
 import sys
 import time
@@ -12,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition import resume as resuming
-from acquisition.config import Config, ConfigSource, load_config
+from acquisition.config import Config, ConfigSource, build_camera, load_config
 from acquisition.measure import StepSize, count_finite, measure
 from acquisition.replay import read_recording
 from acquisition.sampling.patterns import CameraPlan
@@ -25,7 +26,8 @@ from acquisition.signals import Interrupts
 from devices.arrays import Array
 from devices.errors import DeviceError, InputError
 from devices.mri.scanner_config import SimulatedMriTable
-from devices.protocols import Camera, Scanner
+from devices.protocols import Camera, DeviceInfo, Scanner
+from devices.scenes import resample
 
 _OTHER_FORMATS = {".cfl", ".csv", ".jpg", ".mat", ".nii", ".npy", ".npz", ".png", ".tif", ".tiff", ".toml"}
 
@@ -198,6 +200,8 @@ def _instrument(
             return config.device.build(
                 plan.shape, config.seed, slices=plan.slices, read_recording=read_recording
             )
+        if isinstance(plan, CameraPlan):
+            return build_camera(config.device, plan, config.seed)
         return config.device.build(config.sampling.shape, config.seed)
     needed = "Camera" if isinstance(plan, CameraPlan) else "Scanner"
     if not isinstance(device, Camera if needed == "Camera" else Scanner):
@@ -205,13 +209,23 @@ def _instrument(
     return device
 
 
+def _on_image_grid(info: DeviceInfo, plan: CameraPlan) -> DeviceInfo:
+    """A camera knows only its bitmaps' pixels, and under dithered fringes several make one of the image."""
+    if plan.dither == 1:
+        return info
+    truth = None if info.truth is None else resample(info.truth, plan.patterns.shape)
+    return replace(info, gain=info.gain * plan.dither**2, truth=truth)
+
+
 def _describe(config: Config, plan: CameraPlan | ReadoutPlan, instrument: Camera | Scanner) -> Header:
-    info = instrument.info()
+    info = _on_image_grid(instrument.info(), plan) if isinstance(plan, CameraPlan) else instrument.info()
     noise = instrument.noise() if isinstance(plan, ReadoutPlan) and isinstance(instrument, Scanner) else None
-    record = Record(0, 0, config=resuming.config_json(config), identity=info.identity, truth=info.truth)
-    header = Header(
-        plan, config.frames, 1 if noise is None else len(noise), record, inputs=resuming.digests(config)
-    )
+    identity = dict(info.identity)
+    if len(info.channels):
+        identity["channel_names"] = json.dumps(list(info.channels), default=float)  # NumPy's numbers too
+    record = Record(0, 0, config=resuming.config_json(config), identity=identity, truth=info.truth)
+    channels = max(len(info.channels), 1) if noise is None else len(noise)
+    header = Header(plan, config.frames, channels, record, inputs=resuming.digests(config))
     header.check_limits("[device] and [sampling]")
     if noise is None:
         return replace(header, gain=info.gain, saturation=info.saturation)

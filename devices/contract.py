@@ -38,13 +38,18 @@ def check_camera(camera: object, shown: Bitmaps, tolerance: float, parked: Calla
             _require(
                 isinstance(blocks[-1], tuple) and len(blocks[-1]) == 2, "measure returns (readings, times)"
             )
-            for values in blocks[-1]:
-                _check_array(values, np.float64, (stop - start,), "readings and times")
-            kept.append(np.array(blocks[-1]))
-        _require(all(map(np.array_equal, blocks, kept)), "a later block does not overwrite an earlier one")
-        readings, times_s = np.concatenate(kept, axis=1)
-        _require((np.diff(times_s) >= 0).all(), "times never run backwards")
-        return np.asarray(readings)
+            readings, times_s = blocks[-1]
+            channels = len(camera.info().channels)
+            is_table = channels > 1 or (channels == 1 and np.ndim(readings) == 2)
+            shape = (stop - start, channels) if is_table else (stop - start,)
+            _check_array(readings, np.float64, shape, "readings and times")
+            _check_array(times_s, np.float64, (stop - start,), "readings and times")
+            kept.append(np.column_stack(blocks[-1]))
+        given = map(np.column_stack, blocks)
+        _require(all(map(np.array_equal, given, kept)), "a later block does not overwrite an earlier one")
+        table = np.concatenate(kept)
+        _require((np.diff(table[:, -1]) >= 0).all(), "times never run backwards")
+        return np.asarray(table[:, :-1].mean(axis=1))  # the channels' mean obeys every rule that each does
 
     with camera as entered:
         _check_open(camera, entered)
@@ -79,7 +84,7 @@ def _check_optics(camera: Camera, shown: Bitmaps, readings: Array, tolerance: fl
     dark = ~lit.any(axis=1)
     if dark.any():
         _require(readings[~dark].mean() > readings[dark].mean(), "mirrors that are on raise the reading")
-    if info.truth is not None:
+    if info.truth is not None and len(info.channels) <= 1:
         _require(info.truth.shape == tuple(shown.shape), "info().truth has the bitmaps' shape")
         offsets = readings - info.gain * (lit @ info.truth.ravel())
         _require(

@@ -1,6 +1,6 @@
 """What a session needs from an instrument. Simulators and drivers meet the same small Protocols."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, Self, runtime_checkable
 
@@ -41,13 +41,15 @@ class DeviceInfo:
 
     `gain` is the reading that one fully lit pixel of scene value 1 adds, so that the image comes back in
     the scene's units. Readings at or above `saturation` are clipped. `truth` is a simulator's scene on the
-    image grid, for scoring only.
+    image grid, for scoring only. Both go by the pixels of the bitmaps. A camera with several `channels`
+    gives the name or the wavelength of each.
     """
 
     identity: Mapping[str, str]
     gain: float = 1.0
     saturation: float | None = None
     truth: Array | None = field(default=None, repr=False)
+    channels: Sequence[str | float] = ()
 
 
 class Device(Protocol):
@@ -70,6 +72,8 @@ class Camera(Device, Protocol):
 
     def measure(self, first: int, bitmaps: Bitmaps) -> tuple[Array, Array]:
         """Show each bitmap and read the detector: float64 readings (count,) and times in seconds (count,).
+
+        With `info().channels`, the readings are (count, channel).
 
         `first` numbers the first bitmap within the whole scan. A simulator derives noise, drift and time
         from that number, so readings do not depend on how the scan is cut into blocks. A detector
@@ -113,11 +117,11 @@ class Modulator(Protocol):
 
 
 class Detector(Protocol):
-    """Anything that gives one number for the light on it.
+    """Anything that gives one number for the light on it, or one for each of its `info().channels`.
 
     Only `read` is needed. Where it also has the methods of a `Device`, they are used.
     """
 
-    def read(self) -> float:
+    def read(self) -> float | Sequence[float]:
         """The light on it now, in any unit. It must not be a value from before the call."""
         ...

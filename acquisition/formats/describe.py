@@ -6,7 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.sampling.patterns import HadamardPatterns, MaskPatterns, MatrixPatterns, RandomPatterns, Role
+from acquisition.sampling.patterns import (
+    FourierPatterns,
+    HadamardPatterns,
+    MaskPatterns,
+    MatrixPatterns,
+    RandomPatterns,
+    RasterPatterns,
+    Role,
+    SimplexPatterns,
+)
 from acquisition.scan.value import CameraScan, GridSlice, MriScan, Scan
 from devices.arguments import wrong_type
 
@@ -15,7 +24,12 @@ _FAMILIES = {
     RandomPatterns: "random",
     MaskPatterns: "masks",
     MatrixPatterns: "matrix",
+    RasterPatterns: "raster",
+    SimplexPatterns: "s-matrix",
+    FourierPatterns: "fourier",
 }
+# The role that marks each kind of readings; without any, they are "single".
+_READINGS = {Role.COMPLEMENT: "pairs", Role.DIFFERENCE: "differences", Role.STEP_0: "triples"}
 
 
 def describe(scan: Scan) -> dict[str, Any]:
@@ -47,11 +61,7 @@ def _camera(scan: CameraScan) -> dict[str, Any]:
         "shape": [int(n) for n in scan.shape],
         "ratio": scan.record.measured / (frames * math.prod(scan.shape)),
         "family": _FAMILIES[type(scan.plan.patterns)],
-        "readings": "pairs"
-        if Role.COMPLEMENT in roles
-        else "differences"
-        if Role.DIFFERENCE in roles
-        else "single",
+        "readings": next((kind for role, kind in _READINGS.items() if role in roles), "single"),
         "exposures": exposures,
         "frames": frames,
         "channels": channels,

@@ -7,11 +7,20 @@ from typing import Any, Literal
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from acquisition.sampling.config import SamplingTable
-from acquisition.sampling.exposures import exposure_plan
+from acquisition.sampling.exposures import exposure_plan, three_step_plan
+from acquisition.sampling.fourier import DITHER, fourier_patterns
 from acquisition.sampling.hadamard import ORDERS, hadamard_patterns, scrambled_patterns
 from acquisition.sampling.masks import read_masks
-from acquisition.sampling.patterns import BinaryPatterns, CameraPlan, MaskPatterns, RandomPatterns
-from acquisition.scan.limits import check_patterns
+from acquisition.sampling.patterns import (
+    BinaryPatterns,
+    CameraPlan,
+    FourierPatterns,
+    MaskPatterns,
+    RandomPatterns,
+)
+from acquisition.sampling.raster import raster_patterns
+from acquisition.sampling.simplex import simplex_patterns, simplex_size
+from acquisition.scan.limits import check_patterns, check_shape
 from devices.config_table import ConfigPath, config_path
 from devices.errors import InputError, suggest
 from devices.randomness import words
@@ -30,7 +39,7 @@ class CameraSampling(SamplingTable):
         return max(1, round(self.ratio * self.shape[0] * self.shape[1]))
 
     @abstractmethod
-    def patterns(self, seed: int) -> BinaryPatterns: ...
+    def patterns(self, seed: int) -> BinaryPatterns | FourierPatterns: ...
 
     def plan(self, seed: int) -> CameraPlan:
         return exposure_plan(self.patterns(seed), differential=self.differential, references=self.references)
@@ -73,6 +82,61 @@ class RandomTable(CameraSampling):
         return RandomPatterns(self.shape, self.count, int(words(seed, "masks", 1)[0] >> 1))
 
 
+class RasterTable(CameraSampling):
+    """One pixel at a time."""
+
+    kind: Literal["raster"] = "raster"
+    order: Literal["rows", "serpentine", "random"] | None = None
+    """Default: rows for a whole raster; random for a partial one, whose rows would miss the bottom."""
+    differential: bool = False
+    """Follow each pixel by its complement, which is all the others."""
+
+    def patterns(self, seed: int) -> BinaryPatterns:
+        is_whole = self.count == self.shape[0] * self.shape[1]
+        order = self.order or ("rows" if is_whole else "random")
+        return raster_patterns(self.shape, order, self.count, seed)
+
+
+class SimplexTable(CameraSampling):
+    """Shifts of one cyclic S-matrix mask. A ratio of 1 shows all: at times a few more than pixels."""
+
+    kind: Literal["s-matrix"] = "s-matrix"
+    order: Literal["cyclic", "random"] | None = None
+    """Default: cyclic for a whole set; random for a part, as neighbouring shifts read nearly the same."""
+
+    def patterns(self, seed: int) -> BinaryPatterns:
+        if self.count == self.shape[0] * self.shape[1]:
+            return simplex_patterns(self.shape, self.order or "cyclic", simplex_size(self.count), seed)
+        return simplex_patterns(self.shape, self.order or "random", self.count, seed)
+
+
+class FourierTable(CameraSampling):
+    """Phase-shifted fringes. A frequency's cosine and sine are two measurements."""
+
+    kind: Literal["fourier"] = "fourier"
+    order: Literal["low-first", "variable-density"] = "low-first"
+    """By rising frequency, or at random with odds that fall with the frequency."""
+    steps: int | None = Field(None, ge=3, le=4)
+    """Exposures to a frequency. Default: 4, which are two pairs; or 3 if not `differential`."""
+    dither: int = Field(DITHER, ge=2, le=32)
+    """The bitmaps are this many times finer than the image, which gives dither² + 1 grey levels."""
+
+    @property
+    def _has_three_steps(self) -> bool:
+        return self.steps == 3 if self.steps else not self.differential
+
+    def patterns(self, seed: int) -> FourierPatterns:
+        check_shape([side * self.dither for side in self.shape], "sampling.shape times sampling.dither")
+        return fourier_patterns(
+            self.shape, self.order, self.count, seed, dither=self.dither, whole=self._has_three_steps
+        )
+
+    def plan(self, seed: int) -> CameraPlan:
+        if self._has_three_steps:
+            return three_step_plan(self.patterns(seed), references=self.references)
+        return exposure_plan(self.patterns(seed), references=self.references)
+
+
 class MasksTable(CameraSampling):
     """The user's own masks. `shape` is theirs, and all of them are shown unless `ratio` is given."""
 
@@ -103,4 +167,12 @@ class MasksTable(CameraSampling):
         return MaskPatterns(self.shape, masks.bits[: self.count])
 
 
-CAMERA_TABLES = (HadamardTable, ScrambledTable, RandomTable, MasksTable)
+CAMERA_TABLES = (
+    HadamardTable,
+    ScrambledTable,
+    RandomTable,
+    RasterTable,
+    SimplexTable,
+    FourierTable,
+    MasksTable,
+)

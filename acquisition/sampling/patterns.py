@@ -110,8 +110,74 @@ class MatrixPatterns:
         return len(self.matrix)
 
 
-BinaryPatterns = HadamardPatterns | MaskPatterns | RandomPatterns
-Patterns = BinaryPatterns | MatrixPatterns
+@dataclass(frozen=True, eq=False)
+class RasterPatterns:
+    """Pattern i lights only pixel `pixels[i]`, counted in row-major order. No pixel comes twice."""
+
+    shape: Shape
+    pixels: Array  # uint32 (pattern,)
+
+    def __len__(self) -> int:
+        return len(self.pixels)
+
+    def packed(self, indices: Array) -> Array:
+        byte, bit = np.divmod(self.pixels[indices], 8)
+        packed = np.zeros((len(byte), -(-self.shape[0] * self.shape[1] // 8)), np.uint8)
+        packed[np.arange(len(byte)), byte] = 0x80 >> bit
+        return packed
+
+
+@dataclass(frozen=True, eq=False)
+class SimplexPatterns:
+    """Rows of a cyclic S-matrix of order n, which is at least the number of pixels.
+
+    Pixel j (row-major) of pattern i is on where `sequence[(shifts[i] + j) % n]` is set. No shift comes twice.
+    """
+
+    shape: Shape
+    sequence: Array  # bool (n,)
+    shifts: Array  # uint32 (pattern,)
+
+    def __len__(self) -> int:
+        return len(self.shifts)
+
+    def packed(self, indices: Array) -> Array:
+        pixels = self.shape[0] * self.shape[1]
+        rows = np.lib.stride_tricks.sliding_window_view(np.tile(self.sequence, 2), pixels)
+        return np.packbits(rows[self.shifts[indices]], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class FourierPatterns:
+    """Grey fringes (1 + cos(θ + φ)) / 2, with θ = 2π (ky · row / y + kx · column / x).
+
+    φ is 0 for a cosine and 90° for a sine, so the two measure the real and the imaginary part of the
+    scene's discrete Fourier transform. The mirrors show them on a grid that is `dither` times finer.
+    """
+
+    shape: Shape
+    frequencies: Array  # int32 (pattern, 2): (ky, kx) in cycles per field of view; never both k and -k
+    is_sine: Array  # bool (pattern,)
+    dither: int
+
+    def __len__(self) -> int:
+        return len(self.frequencies)
+
+    @cached_property
+    def lacks_sine(self) -> Array:
+        """bool (pattern,): the frequency is its own opposite, as zero is, so that its sine vanishes."""
+        return np.asarray((2 * self.frequencies % self.shape == 0).all(axis=1))
+
+    def grey(self, indices: Array, phases_deg: Array) -> Array:
+        """float32 (count, y, x): the fringes at those patterns' frequencies, and at any φ."""
+        cycles = (self.frequencies[indices] / self.shape)[:, :, None, None]
+        rows, columns = np.indices(self.shape, sparse=True)
+        turns = cycles[:, 0] * rows + cycles[:, 1] * columns + phases_deg[:, None, None] / 360
+        return np.asarray((1 + np.cos(2 * np.pi * turns)) / 2, np.float32)
+
+
+BinaryPatterns = HadamardPatterns | MaskPatterns | RandomPatterns | RasterPatterns | SimplexPatterns
+Patterns = BinaryPatterns | FourierPatterns | MatrixPatterns
 
 
 class Role(IntEnum):
@@ -122,6 +188,10 @@ class Role(IntEnum):
     DARK = 2  # all mirrors off
     BRIGHT = 3  # all mirrors on
     DIFFERENCE = 4  # pattern minus complement, already subtracted: recordings only
+    # A three-step fringe, always in this order. The first names its cosine; the others its sine, if any.
+    STEP_0 = 5
+    STEP_120 = 6
+    STEP_240 = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,3 +204,13 @@ class CameraPlan:
 
     def __len__(self) -> int:
         return len(self.role)
+
+    @property
+    def dither(self) -> int:
+        """How many times finer the grid of the bitmaps is than that of the image."""
+        return self.patterns.dither if isinstance(self.patterns, FourierPatterns) else 1
+
+    @property
+    def bitmap_shape(self) -> Shape:
+        height, width = self.patterns.shape
+        return height * self.dither, width * self.dither

@@ -7,12 +7,15 @@ import numpy as np
 
 from acquisition.sampling.patterns import (
     CameraPlan,
+    FourierPatterns,
     HadamardPatterns,
     MaskPatterns,
     MatrixPatterns,
     Patterns,
     RandomPatterns,
+    RasterPatterns,
     Role,
+    SimplexPatterns,
 )
 from acquisition.scan import limits
 from acquisition.scan.container import ChecksumError, get, put, set_attributes, text
@@ -22,7 +25,7 @@ from devices.errors import InputError
 
 def version(plan: CameraPlan) -> int:
     """The oldest version of the format that can hold it."""
-    return 1
+    return 2 if isinstance(plan.patterns, RasterPatterns | SimplexPatterns | FourierPatterns) else 1
 
 
 def write(group: h5py.Group, plan: CameraPlan) -> None:
@@ -42,6 +45,17 @@ def write(group: h5py.Group, plan: CameraPlan) -> None:
         case MatrixPatterns():
             set_attributes(group, patterns="matrix")
             put(group, "matrix", patterns.matrix)
+        case RasterPatterns():
+            set_attributes(group, patterns="raster")
+            put(group, "pixels", patterns.pixels, "u4", pack=True)
+        case SimplexPatterns():
+            set_attributes(group, patterns="s-matrix")
+            put(group, "sequence", patterns.sequence, "u1", pack=True)
+            put(group, "shifts", patterns.shifts, "u4", pack=True)
+        case FourierPatterns():
+            set_attributes(group, patterns="fourier", dither=patterns.dither)
+            put(group, "frequencies", patterns.frequencies, "i4", pack=True)
+            put(group, "is_sine", patterns.is_sine, "u1", pack=True)
 
 
 def read(group: h5py.Group, shape: Shape, path: Path) -> CameraPlan:
@@ -50,6 +64,8 @@ def read(group: h5py.Group, shape: Shape, path: Path) -> CameraPlan:
     role = get(group, "role", path, len(index))
     if index.min() < -1 or index.max() >= len(patterns) or role.max() > max(Role):
         raise ChecksumError("/plan names patterns that it does not hold")
+    if role.max() >= Role.STEP_0 and not isinstance(patterns, FourierPatterns):
+        raise ChecksumError("/plan has phase steps, but no fringes")
     return CameraPlan(patterns, index, role)
 
 
@@ -61,6 +77,12 @@ def _patterns(group: h5py.Group, shape: Shape, path: Path) -> Patterns:
         )
         limits.check_measurements(hadamard.size, path)
         return hadamard
+    if family == "raster":
+        return _raster(group, shape, count, path)
+    if family == "s-matrix":
+        return _simplex(group, shape, count, path)
+    if family == "fourier":
+        return _fourier(group, shape, count, path)
     if family == "matrix":
         limits.check_patterns(count, shape, path, bits=8 * group["matrix"].dtype.itemsize)
         return MatrixPatterns(shape, get(group, "matrix", path, count, pixels))
@@ -70,3 +92,26 @@ def _patterns(group: h5py.Group, shape: Shape, path: Path) -> Patterns:
     if family == "splitmix64":
         return RandomPatterns(shape, count, int(group.attrs["key"]))
     raise InputError(f"{path} uses the unknown pattern family {family!r}: upgrade sparsescan")
+
+
+def _raster(group: h5py.Group, shape: Shape, count: int, path: Path) -> RasterPatterns:
+    pixels = get(group, "pixels", path, count)
+    if pixels.max() >= shape[0] * shape[1] or len(np.unique(pixels)) < count:
+        raise ChecksumError("/plan names a pixel twice, or one outside the image")
+    return RasterPatterns(shape, pixels)
+
+
+def _simplex(group: h5py.Group, shape: Shape, count: int, path: Path) -> SimplexPatterns:
+    limits.check_measurements(group["sequence"].size, path)
+    sequence = get(group, "sequence", path, None).astype(bool)
+    shifts = get(group, "shifts", path, count)
+    if len(sequence) < max(int(shifts.max()) + 1, shape[0] * shape[1]):
+        raise ChecksumError("/plan/sequence is too short for the image or its shifts")
+    return SimplexPatterns(shape, sequence, shifts)
+
+
+def _fourier(group: h5py.Group, shape: Shape, count: int, path: Path) -> FourierPatterns:
+    dither = int(group.attrs["dither"])
+    limits.check_shape([side * dither for side in shape], path)
+    is_sine = get(group, "is_sine", path, count).astype(bool)
+    return FourierPatterns(shape, get(group, "frequencies", path, count, 2), is_sine, dither)

@@ -75,7 +75,8 @@ class SimulatedCameraTable(DeviceTable):
     speed: float = Field(1.0, ge=1e-3)
     """With `realtime`, run this many times faster than the instrument."""
 
-    def build(self, shape: Shape, seed: int, clock: Clock = time) -> Camera:
+    def build(self, shape: Shape, seed: int, clock: Clock = time, *, dither: int = 1) -> Camera:
+        """`shape` is the bitmaps'. `blur_px` and `snr_db` go by image pixels, `dither` times as wide."""
         from devices.camera.dmd import Dmd
         from devices.camera.photodiode import Photodiode
         from devices.camera.simulated import SimulatedCamera
@@ -83,7 +84,7 @@ class SimulatedCameraTable(DeviceTable):
         scene = read_flat_scene(self.scene, shape)
         truth = resample(scene, shape)
         mirrors, binning = self._layout(shape)
-        flaws = self._flaws(truth)
+        flaws = self._flaws(resample(truth, (shape[0] // dither, shape[1] // dither)))
         if flaws["adc_bits"] and -truth[truth < 0].sum() > 0.01 * truth[truth > 0].sum():
             raise InputError(
                 f"scene {self.scene} has negative values, which no light has: shift it, or set ideal = true"
@@ -92,6 +93,7 @@ class SimulatedCameraTable(DeviceTable):
         identity |= {"mirrors": f"{mirrors[0]}x{mirrors[1]}", "binning": str(binning)}
         identity |= {name: f"{value:g}" for name, value in flaws.items() if value != _FLAWS[name][1]}
         optics = {name: flaws.pop(name) for name in ("contrast", "stuck_mirrors", "blur_px")}
+        optics["blur_px"] *= dither
         photodiode = Photodiode(
             full_light=_full_light(truth),
             adc_bits=int(flaws.pop("adc_bits")),

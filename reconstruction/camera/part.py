@@ -6,11 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from acquisition.sampling.patterns import HadamardPatterns, MatrixPatterns, Patterns
+from acquisition.sampling.patterns import (
+    FourierPatterns,
+    HadamardPatterns,
+    MatrixPatterns,
+    Patterns,
+    RasterPatterns,
+    SimplexPatterns,
+)
 from devices.arrays import Array
 from reconstruction.camera.offset import Offset, WithoutConstant, estimate_offset
 from reconstruction.camera.readings import Readings
-from reconstruction.camera.series import median
+from reconstruction.camera.trends import median
 from reconstruction.checks.aliasing import coherent_copies
 from reconstruction.operators.base import Operator
 from reconstruction.operators.patterns import pattern_operator, scaled_pattern_operator
@@ -45,9 +52,18 @@ class CameraPart:
         ends that.
         """
         patterns = self.patterns
-        return isinstance(patterns, HadamardPatterns) and bool(
-            (patterns.columns[1:] > patterns.columns[:-1]).all()
-        )
+        if isinstance(patterns, HadamardPatterns):
+            return bool((patterns.columns[1:] > patterns.columns[:-1]).all())
+        return isinstance(patterns, FourierPatterns)
+
+    @property
+    def is_determined(self) -> bool:
+        """Whether the readings are those of a whole set of patterns, which leaves only one image."""
+        patterns, count = self.patterns, len(self.readings.indices)
+        if isinstance(patterns, SimplexPatterns):
+            return count == len(patterns.sequence)
+        is_basis = isinstance(patterns, HadamardPatterns | FourierPatterns | RasterPatterns)
+        return is_basis and count >= math.prod(patterns.shape)
 
     @cached_property
     def scaled_operator(self) -> tuple[Operator, float]:
@@ -78,21 +94,21 @@ class CameraPart:
 
     def _problem(self, offset: float, start: Array | None) -> Problem:
         readings, (operator, gain) = self.readings, self.scaled_operator
-        is_whole = len(readings.indices) >= math.prod(self.patterns.shape)
         return Problem(
             operator,
             (readings.values - offset) / gain,
             None if readings.noise is None else Noise(readings.noise / gain, "the reference readings"),
             style=Style() if operator.orthonormal_rows else Style(tolerance=5e-4),  # its steps are shorter
-            determined=isinstance(self.patterns, HadamardPatterns) and is_whole,
+            determined=self.is_determined,
             start=start,
         )
 
     def _offset(self) -> Offset | None:
-        """Hadamard readings have lost theirs already, and patterns of both signs are differences."""
+        """Hadamard and Fourier readings have lost theirs, and patterns of both signs are differences."""
         patterns, operator = self.patterns, self.scaled_operator[0]
         is_signed_matrix = isinstance(patterns, MatrixPatterns) and patterns.matrix.min() < 0
-        if not self.readings.may_have_offset or isinstance(patterns, HadamardPatterns) or is_signed_matrix:
+        is_spectrum = isinstance(patterns, HadamardPatterns | FourierPatterns)
+        if not self.readings.may_have_offset or is_spectrum or is_signed_matrix:
             return None
         offset = estimate_offset(operator, self.readings.values)
         return offset if offset and (offset.is_sure or not self.readings.signed) else None
@@ -126,7 +142,8 @@ class CameraPart:
         return found, ["the readings call for negative values, so they are allowed; see --nonnegative"]
 
     def _aliasing(self) -> list[str]:
-        if not self.is_ordered or not (copies := _copies(self.scaled_operator[0])):
+        is_walsh = self.is_ordered and isinstance(self.patterns, HadamardPatterns)
+        if not is_walsh or not (copies := _copies(self.scaled_operator[0])):
             return []
         return [
             f"these patterns alias coherently: they cannot tell {copies + 1} parts of the scene apart, "
@@ -150,8 +167,10 @@ class CameraPart:
         patterns, readings, operator = self.patterns, self.readings, self.scaled_operator[0]
         largest = np.abs(readings.values).max()
         values, margin = readings.values / largest, _NOISE_MARGIN * (readings.noise or 0) / largest
-        if isinstance(patterns, HadamardPatterns) and readings.signed:
-            whole = values[patterns.rows[readings.indices] == 0]  # no pattern gives more than all the light
+        if isinstance(patterns, HadamardPatterns | FourierPatterns) and readings.signed:
+            whole = _all_on_value(
+                patterns, readings.indices, values
+            )  # no pattern gives more than all the light
             return not len(whole) or bool(_ALL_ON_MARGIN * whole[0] + margin >= 1)
         plain = np.full(len(values), not readings.signed)  # and these give no less than none of it
         if isinstance(patterns, MatrixPatterns):
@@ -164,6 +183,13 @@ class CameraPart:
             return True
         evidence = response @ values / (np.linalg.norm(response) * np.sqrt(np.mean(values**2)))
         return None if abs(evidence) < _SURE_SIGMAS else bool(evidence > 0)
+
+
+def _all_on_value(patterns: HadamardPatterns | FourierPatterns, indices: Array, signed: Array) -> Array:
+    """The whole scene's light; empty if the all-on pattern was not measured."""
+    if isinstance(patterns, HadamardPatterns):
+        return np.asarray(signed[patterns.rows[indices] == 0])
+    return np.asarray(math.sqrt(2) * signed[~patterns.frequencies[indices].any(axis=1)])
 
 
 def _copies(operator: Operator) -> int:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from acquisition.formats.meaning.camera.orders import gives_picture
-from acquisition.sampling.patterns import HadamardPatterns, MatrixPatterns
+from acquisition.sampling.patterns import FourierPatterns, HadamardPatterns, MatrixPatterns, RasterPatterns
 from acquisition.scan.value import CameraScan
 from devices.arrays import Array
 from reconstruction.camera.part import CameraPart
@@ -34,6 +34,8 @@ def check_camera(
     """Warnings. A good scan costs one round of agreement; only a doubtful one is looked into."""
     if len(part.readings.values) < _FEWEST or min(scan.shape) < _SMALLEST:
         return _polarity(scan, outcome.image, settings)
+    if isinstance(part.patterns, RasterPatterns):
+        return _check_raster(part) or _polarity(scan, outcome.image, settings)
     agreeing, series = Agreeing(part), one_series(scan, frame, channel)
     detail = agreeing.detail(part.readings)
     if _is_flat(part, detail, outcome.image):
@@ -61,6 +63,18 @@ def check_camera(
     return _polarity(scan, outcome.image, settings)
 
 
+def _check_raster(part: CameraPart) -> list[str]:
+    """Any readings are some picture, so only their noise can be judged. A log's reader judges their order."""
+    values, noise = part.readings.values, part.readings.noise
+    if not noise or noise <= _MOSTLY_NOISE * values.std() or noise < _FLAT * abs(values.mean()):
+        return []
+    share = min(1, noise / (values.std() or noise)) ** 2
+    return [
+        f"noise makes up {share:.0%} of the readings' variation: a raster passes one pixel's light at a "
+        'time, so use more light or longer exposures, or kind = "hadamard"'
+    ]
+
+
 def _rms(values: Array) -> float:
     return math.sqrt(values @ values / len(values))
 
@@ -76,7 +90,7 @@ def _is_flat(part: CameraPart, detail: Array, image: Array) -> bool:
 
 def _misfit(part: CameraPart, detail: Array, outcome: Outcome, settings: Settings) -> float:
     """The share of the readings' variation that the image leaves."""
-    if isinstance(part.patterns, HadamardPatterns):  # any readings fit some image exactly
+    if isinstance(part.patterns, HadamardPatterns | FourierPatterns):  # any readings fit some image exactly
         return 0.0
     if not settings._fits_freely:
         return math.nan  # which is neither large nor small
@@ -90,10 +104,10 @@ def _holds_after_all(
     """Slower evidence, for scenes that the quick filters do not suit."""
     patterns, readings = part.patterns, part.readings
     redundancy = len(detail) / math.prod(scan.shape)
+    is_quiet = readings.noise is not None and readings.noise < _LARGE_RESIDUAL * _rms(detail)
+    if part.is_determined and is_quiet and scan.record.config is not None:
+        return True  # we showed these patterns ourselves, all of them, and they need no prior
     if isinstance(patterns, HadamardPatterns):
-        is_quiet = readings.noise is not None and readings.noise < _LARGE_RESIDUAL * _rms(detail)
-        if redundancy >= 1 and is_quiet and scan.record.config is not None:
-            return True  # we showed these patterns ourselves, all of them, and they need no prior
         if part.is_ordered:
             shown = HadamardPatterns(scan.shape, patterns.rows[readings.indices], patterns.columns)
             return gives_picture(readings.values, shown)

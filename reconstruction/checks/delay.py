@@ -7,7 +7,7 @@ import numpy as np
 
 from acquisition.formats.meaning.camera.corrections import with_delay
 from acquisition.formats.meaning.camera.pairing import imbalance
-from acquisition.sampling.patterns import HadamardPatterns, Patterns, Role
+from acquisition.sampling.patterns import FourierPatterns, HadamardPatterns, Patterns, Role, SimplexPatterns
 from acquisition.scan.value import CameraScan
 from devices.errors import InputError
 from reconstruction.camera.part import CameraPart
@@ -20,6 +20,7 @@ _BALANCED = 0.4  # of the imbalance of strangers, and of the pairs as they are s
 _LEAST_GAIN, _AMPLE_GAIN = 0.1, 0.25  # in the score; between these, a delay must halve the disagreement
 _NO_ALL_ON, _PLAINLY_ALL_ON = 0.5, 1.5  # the first measurement over the largest other
 _SURE_SIGMAS = 3  # one of so many delays would reach less by luck
+_NOISIER = 2  # times; two estimates of one noise differ by far less
 _ALL_ON_MARGIN = 0.95  # noise may put the all-on reading this far below another
 
 
@@ -51,6 +52,14 @@ def splits_pairs(series: CameraScan) -> bool:
     return imbalance(complement, following) < _BALANCED * min(1, imbalance(own, complement))
 
 
+def _breaks_sums(moved: Readings, part: CameraPart) -> bool:
+    """Fringes and cyclic masks give a smooth image even when mixed up. But their sums then scatter."""
+    noise = part.readings.noise
+    if not isinstance(part.patterns, FourierPatterns | SimplexPatterns) or noise is None:
+        return False
+    return moved.noise is not None and moved.noise > _NOISIER * noise
+
+
 def fitting_delay(series: CameraScan, part: CameraPart, agreeing: Agreeing) -> int | None:
     """The delay at which the readings agree clearly better than they do now."""
     split = splits_pairs(series)
@@ -59,6 +68,7 @@ def fitting_delay(series: CameraScan, part: CameraPart, agreeing: Agreeing) -> i
         return None
     lacks_all_on = start < _NO_ALL_ON
     now = agreeing.best(agreeing.detail(part.readings), thorough=True).score
+    needed_gain = max(_LEAST_GAIN, min(_AMPLE_GAIN, (1 - now) / 2))
     scores = {}
     for delay in range(-_MOST_PLACES, _MOST_PLACES + 1):
         if not delay or (split and delay % 2 == 0):
@@ -67,11 +77,11 @@ def fitting_delay(series: CameraScan, part: CameraPart, agreeing: Agreeing) -> i
             moved = clean(with_delay(series, delay))
         except InputError:  # nothing usable is left
             continue
+        if _breaks_sums(moved, part):
+            continue
         found = agreeing.best(agreeing.detail(moved), thorough=True)
         finds_all_on = lacks_all_on and _ALL_ON_MARGIN < all_on_share(moved, part.patterns) < math.inf
-        is_better = found.sigmas > _SURE_SIGMAS and found.score > now + max(
-            _LEAST_GAIN, min(_AMPLE_GAIN, (1 - now) / 2)
-        )
+        is_better = found.sigmas > _SURE_SIGMAS and found.score > now + needed_gain
         if is_convincing(found) and (split or is_better or (finds_all_on and found.score > now)):
             scores[delay] = found.score
     return max(scores, key=lambda delay: (round(scores[delay], 2), -abs(delay)), default=None)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.sampling.patterns import MatrixPatterns
+from acquisition.sampling.exposures import pattern_pictures
+from acquisition.sampling.patterns import MatrixPatterns, RasterPatterns
 from acquisition.scan.value import CameraScan, GridSlice, MriScan, Scan
 from devices.arrays import Array
 from reconstruction.camera.readings import clean
@@ -46,21 +47,26 @@ def _trace(caption: str, x: Array, values: Array, end: float) -> Trace:
 
 
 def _camera(scan: CameraScan) -> Plots:
-    patterns, (height, width) = scan.plan.patterns, scan.shape
+    patterns = scan.plan.patterns
     frame = int(np.argmax((scan.held & (scan.plan.index >= 0)).sum(axis=1)))
     readings = clean(scan, frame)
+    trace = _trace("by pattern", readings.indices, readings.values, len(patterns))
+    if isinstance(patterns, RasterPatterns):  # one lit pixel makes a poor picture, so show all that were lit
+        lit = np.zeros(scan.shape, np.uint8)
+        lit.flat[patterns.pixels[readings.indices]] = 1
+        return Plots(lit, f"{len(readings.indices):,} pixels", trace)
     steps = np.geomspace(1, len(readings.indices), _TILES**2 + 1)[1:]  # coarse patterns come first, and few
-    shown = readings.indices[np.rint(steps).astype(int) - 1]
+    tiles = pattern_pictures(patterns, readings.indices[np.rint(steps).astype(int) - 1])
     if isinstance(patterns, MatrixPatterns):
-        tiles = patterns.matrix[shown]
         tiles = (tiles - tiles.min()) / (np.ptp(tiles) or 1)
-    else:
-        tiles = np.unpackbits(patterns.packed(shown), axis=1, count=height * width)
+    return Plots(_mosaic(tiles), f"{len(readings.indices):,} patterns", trace)
+
+
+def _mosaic(tiles: Array) -> Array:
+    height, width = tiles.shape[1:]
     gap = max(height, width) // 16 + 1
     framed = np.pad(tiles.reshape(_TILES, _TILES, height, width), ((0, 0), (0, 0), (0, gap), (0, gap)))
-    mosaic = framed.swapaxes(1, 2).reshape(_TILES * (height + gap), -1)[:-gap, :-gap]
-    trace = _trace("by pattern", readings.indices, readings.values, len(patterns))
-    return Plots(mosaic, f"{len(readings.indices):,} patterns", trace)
+    return framed.swapaxes(1, 2).reshape(_TILES * (height + gap), -1)[:-gap, :-gap]
 
 
 def _mri(scan: MriScan) -> Plots:

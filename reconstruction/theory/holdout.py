@@ -7,7 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from acquisition.sampling.patterns import HadamardPatterns
+from acquisition.sampling.patterns import (
+    FourierPatterns,
+    HadamardPatterns,
+    Patterns,
+    RasterPatterns,
+    SimplexPatterns,
+)
 from acquisition.scan.value import CameraScan, GridSlice, Slice
 from devices.arrays import Array, Shape
 from devices.errors import InputError
@@ -22,6 +28,7 @@ ORDERED = "ordered patterns say little about those never measured"
 _SHARE = 0.05  # more would judge a poorer scan than the one that was made
 _CALIBRATION = 12  # the most of a fully sampled centre, either way, that is kept for the coil maps
 _RINGS = 12
+_MOST_ROWS = 0.9  # of the image; a raster that spans fewer was stopped early
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +52,9 @@ def camera_split(scan: CameraScan) -> Split:
     patterns, readings = scan.plan.patterns, clean(scan)
     if (count := len(readings.indices)) < _FEWEST:
         raise TooFewError
+    wanted = min(max(round(_SHARE * count), 128), count // 12)
+    if isinstance(patterns, RasterPatterns):
+        return _raster_split(patterns, readings.indices, wanted)
     pixel = np.zeros(scan.shape, np.float32)
     pixel[scan.shape[0] // 2, scan.shape[1] // 2] = 1
     operator = pattern_operator(patterns, readings.indices, readings.signed)
@@ -55,7 +65,6 @@ def camera_split(scan: CameraScan) -> Split:
     # Nothing can stand in for the few strongest, such as the sum of the whole scene.
     strength = np.abs(readings.values - np.median(readings.values))
     spare = readings.indices[strength <= np.sort(strength)[-3]]
-    wanted = min(max(round(_SHARE * count), 128), count // 12)
     held = np.zeros(len(patterns), bool)
     held[spare[permutation(0, "held out", len(spare))[:wanted]] if is_white else spare[-wanted:]] = True
     if not is_white:
@@ -64,13 +73,38 @@ def camera_split(scan: CameraScan) -> Split:
     detail = np.abs(readings.values - flat * (flat @ readings.values) / (flat @ flat or 1))
     if np.sort(detail)[-3] > 10 * np.median(detail):
         return Split(held, None, "a few of these patterns carry most of the image, and a sample misses them")
-    # Orthogonal patterns leave only noise in the directions that they have measured.
-    covered = count / patterns.size if isinstance(patterns, HadamardPatterns) else 0.0
+    covered = _covered(patterns, count)
 
     def image_error(residual: Array, noise: float) -> float:
         # A unit pattern that the image has not seen meets its error e at random: E⟨a, e⟩² = ‖e‖² / n.
         power = float(residual.var()) * len(residual) / (len(residual) - 1)
         return float(_mixed(power, len(residual), noise, covered)) / (variance * pixel.size)
+
+    return Split(held, image_error)
+
+
+def _covered(patterns: Patterns, count: int) -> float:
+    """The share of all directions that are measured. Orthogonal patterns leave only noise in those."""
+    if isinstance(patterns, HadamardPatterns):
+        return count / patterns.size
+    if isinstance(patterns, SimplexPatterns):
+        return count / len(patterns.sequence)
+    return (
+        count / math.prod(patterns.shape) if isinstance(patterns, FourierPatterns | RasterPatterns) else 0.0
+    )
+
+
+def _raster_split(patterns: RasterPatterns, measured: Array, wanted: int) -> Split:
+    """Pixels at random. They stand for the rest if the measured ones lie all over the image."""
+    held = np.zeros(len(patterns), bool)
+    held[measured[permutation(0, "held out", len(measured))[:wanted]]] = True
+    height, width = patterns.shape
+    if np.ptp(patterns.pixels[measured] // width) + 1 < _MOST_ROWS * height:
+        return Split(held, None, "the rows that were scanned say nothing about the others")
+    covered = _covered(patterns, len(measured))
+
+    def image_error(residual: Array, noise: float) -> float:
+        return float(_mixed(float(np.mean(residual**2)), len(residual), noise, covered))
 
     return Split(held, image_error)
 

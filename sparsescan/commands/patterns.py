@@ -58,7 +58,7 @@ def run(
         else SimulatedCameraTable.model_validate({})
     )
     mirrors = (height, width) if height and width else device.mirrors or (768, 1024)
-    placement = Placement.fit(loaded.sampling.shape, mirrors, binning or device.binning)
+    placement = Placement.fit(plan.bitmap_shape, mirrors, binning or device.binning)
     with Interrupts().caught():  # so that SIGTERM, too, takes the unfinished images away
         export_patterns(plan, placement, output, suffix=image_format.value, force=force, track=_track)
     print(

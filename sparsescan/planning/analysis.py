@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from acquisition.sampling.patterns import CameraPlan
+from acquisition.sampling.patterns import CameraPlan, RasterPatterns
 from acquisition.sampling.readouts import ReadoutPlan
 from devices.arrays import Array
 from reconstruction.checks.aliasing import coherent_copies
@@ -76,9 +76,10 @@ def kspace_mask(plan: ReadoutPlan) -> Array:
 
 
 def _operator(plan: CameraPlan | ReadoutPlan) -> Operator:
-    """Patterns as ±1, and k-space as one uniform coil sees it."""
+    """Patterns as ±1, but a raster as it is; and k-space as one uniform coil sees it."""
     if isinstance(plan, CameraPlan):
-        return pattern_operator(plan.patterns, np.arange(len(plan.patterns)), True)
+        signed = not isinstance(plan.patterns, RasterPatterns)
+        return pattern_operator(plan.patterns, np.arange(len(plan.patterns)), signed)
     if plan.cartesian:
         return FourierOperator(kspace_mask(plan))
     from reconstruction.operators.nufft import NufftOperator

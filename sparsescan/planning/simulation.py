@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.config import Config, load_config
+from acquisition.sampling.patterns import CameraPlan
 from acquisition.scan.layout import Header
 from acquisition.scan.value import MriScan, Scan
 from acquisition.session import acquire
@@ -70,7 +71,7 @@ class Simulator:
             self._base = load_config(self._base, {"sampling.slices": _MOST_SLICES})
         self._simulated_passes = getattr(self._base.sampling, "slices", 1)
         sampling = config.as_dict()["sampling"]
-        self.family: Family = {key: sampling[key] for key in ("kind", "order") if key in sampling}
+        self.family: Family = {key: sampling[key] for key in ("kind", "order") if sampling.get(key)}
 
     def families(self) -> list[Family]:
         """The config's own first, then its rivals."""
@@ -140,7 +141,7 @@ class Simulator:
         found = score(reconstruct(scan, check=False).image, truth)
         time_s = (record.instrument_time_s or 0.0) / self._simulated_passes
         if self.is_stand_in:
-            time_s = max(time_s, len(config.plan()) * self._least_exposure_s())
+            time_s = max(time_s, self._least_time_s(config))
         return Point(
             family,
             config.sampling.ratio,
@@ -150,10 +151,14 @@ class Simulator:
             found.ssim,
         )
 
-    def _least_exposure_s(self) -> float:
+    def _least_time_s(self, simulated: Config) -> float:
         """A bench waits for each pattern to settle, and may first have to send it, at 10 bits a byte."""
         device = self.config.as_dict().get("device", {})
+        plan = simulated.plan()
+        if not isinstance(plan, CameraPlan):
+            return 0.0
         is_sent = device.get("kind") == "serial-camera" and not device["preloaded"]
-        sent_bits = 10 * math.ceil(math.prod(self.config.sampling.shape) / 8)
+        sent_bits = 10 * math.ceil(math.prod(plan.bitmap_shape) / 8)
         sending_s = sent_bits / device["baud"] if is_sent and device["mode"] != "trigger" else 0.0
-        return float(max(device.get("settle_s", 0.0), sending_s))
+        settle_s = getattr(self.config.device, "wait_s", device.get("settle_s", 0.0))
+        return len(plan) * float(max(settle_s, sending_s))

@@ -9,8 +9,8 @@ import numpy as np
 
 from acquisition.formats.containers.container import CHUNK_BYTES
 from acquisition.formats.writers.streamed import Streamed, write_arrays
-from acquisition.sampling.exposures import bitmaps
-from acquisition.sampling.patterns import CameraPlan, MatrixPatterns, Role
+from acquisition.sampling.exposures import bitmaps, phases_deg
+from acquisition.sampling.patterns import CameraPlan, FourierPatterns, MatrixPatterns, Role
 from acquisition.scan.limits import MAX_PATTERN_BYTES, format_bytes
 from acquisition.scan.value import CameraScan
 from devices.arrays import Array
@@ -27,8 +27,9 @@ def write_patterns(path: Path, scan: CameraScan) -> list[str]:
     shown = np.flatnonzero(held & ~np.isin(plan.index, plan.index[~held & (plan.index >= 0)]))
     if left_out := int(scan.held.sum()) - len(frames) * len(shown):
         notes.append(f"left out {left_out:,} readings of frames or pairs that are not whole")
-    matrix = plan.patterns.matrix if isinstance(plan.patterns, MatrixPatterns) else None
-    dtype = np.dtype(np.int8) if matrix is None else matrix.dtype
+    dtype = np.dtype(np.float32 if isinstance(plan.patterns, FourierPatterns) else np.int8)
+    if isinstance(plan.patterns, MatrixPatterns):
+        dtype = plan.patterns.matrix.dtype
     if (size := len(shown) * math.prod(scan.shape) * dtype.itemsize) > 2 * MAX_PATTERN_BYTES:
         raise InputError(
             f"{path} would take {format_bytes(size)} for the patterns: write .h5, or the readings as .csv"
@@ -56,8 +57,22 @@ def _pictures(plan: CameraPlan) -> Iterator[Array]:
             row = -patterns.matrix[index] if role == Role.COMPLEMENT else patterns.matrix[index]
             yield np.maximum(row, 0) if split else row + (role == Role.COMPLEMENT)
         return
+    if isinstance(patterns, FourierPatterns):
+        yield from _fringes(patterns, plan)
+        return
     signed = plan.role == Role.DIFFERENCE
     plain = replace(plan, role=np.where(signed, Role.PATTERN, plan.role))
     for start in range(0, len(plan), step):
         on = bitmaps(plain, start, min(start + step, len(plan))).unpack().view(np.int8)
         yield np.where(signed[start : start + step, None, None], 2 * on - 1, on)
+
+
+def _fringes(patterns: FourierPatterns, plan: CameraPlan) -> Iterator[Array]:
+    """The grey levels that the dithered bitmaps stand for."""
+    phases = phases_deg(patterns, plan.index, plan.role)
+    for exposure, role in enumerate(plan.role):
+        grey = patterns.grey(plan.index[[exposure]], phases[[exposure]])
+        if role in (Role.DARK, Role.BRIGHT):
+            yield np.full_like(grey, role == Role.BRIGHT)
+        else:
+            yield 2 * grey - 1 if role == Role.DIFFERENCE else grey

@@ -13,7 +13,7 @@ from acquisition.scan.value import CameraScan, Record
 from devices.camera.simulated_config import SimulatedCameraTable
 from devices.errors import InputError
 from reconstruction.camera.readings import clean
-from reconstruction.camera.series import median
+from reconstruction.camera.trends import median
 
 KINDS = ["hadamard", "scrambled-hadamard", "random"]
 

@@ -4,7 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from acquisition.sampling.patterns import CameraPlan, HadamardPatterns, MaskPatterns, MatrixPatterns, Role
+from acquisition.sampling.patterns import (
+    CameraPlan,
+    FourierPatterns,
+    HadamardPatterns,
+    MaskPatterns,
+    MatrixPatterns,
+    Role,
+)
 from acquisition.scan.layout import count_patterns
 from acquisition.scan.value import CameraScan
 from devices.arrays import Array
@@ -45,7 +52,7 @@ def _complemented(plan: CameraPlan) -> CameraPlan | None:
     if np.isin(role, (Role.COMPLEMENT, Role.BRIGHT)).any():
         swapped = np.where(role == Role.PATTERN, Role.COMPLEMENT, Role.PATTERN)
         return replace(plan, role=np.where(plan.index >= 0, swapped, role).astype(np.uint8))
-    if (role == Role.DIFFERENCE).any() or isinstance(patterns, HadamardPatterns):
+    if (role == Role.DIFFERENCE).any() or isinstance(patterns, HadamardPatterns | FourierPatterns):
         return None
     if isinstance(patterns, MatrixPatterns):
         matrix = patterns.matrix

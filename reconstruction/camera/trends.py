@@ -7,6 +7,10 @@ import numpy as np
 from devices.arrays import Array
 
 ROUNDING = 1e-11  # changes below this fraction of the readings are arithmetic, not noise
+MAD_TO_SIGMA = 1.48  # a Gaussian's standard deviation over its median absolute value
+_WILD_OVER_QUARTILE = 3.5  # the upper quartile of a Gaussian's sizes is 1.15 σ, so this is 4 σ
+_SPIKE_SIGMAS = 4  # of the steps between neighbours
+_NEAREST = 5  # values, whose median a spike is held against
 
 
 def median(values: Array) -> float:
@@ -18,8 +22,8 @@ def median(values: Array) -> float:
 def spread(deviations: Array) -> float:
     """The standard deviation of zero-mean values, leaving out those beyond about four of it."""
     size = np.abs(deviations)
-    upper_quartile = np.partition(size, 3 * len(size) // 4)[3 * len(size) // 4]  # 1.15 σ of a Gaussian
-    kept = size[size <= 3.5 * upper_quartile] if upper_quartile else size
+    upper_quartile = np.partition(size, 3 * len(size) // 4)[3 * len(size) // 4]
+    kept = size[size <= _WILD_OVER_QUARTILE * upper_quartile] if upper_quartile else size
     return math.sqrt(np.mean(kept**2))
 
 
@@ -48,12 +52,14 @@ def trend(values: Array, noise: float, *, narrowest: int = 1) -> Array:
 
 def _without_spikes(values: Array) -> Array:
     """Replace values that are far from the median of their five nearest."""
-    if len(values) < 6:
+    if len(values) <= _NEAREST:
         return values
-    a, b, c, d, e = (values[start : len(values) - 4 + start] for start in range(5))
-    low, high = np.maximum(np.minimum(a, b), np.minimum(d, e)), np.minimum(np.maximum(a, b), np.maximum(d, e))
+    a, b, c, d, e = np.lib.stride_tricks.sliding_window_view(values, _NEAREST).T
+    # Of the four neighbours, these are the middle two. Comparing is several times faster than sorting.
+    low = np.maximum(np.minimum(a, b), np.minimum(d, e))
+    high = np.minimum(np.maximum(a, b), np.maximum(d, e))
     middle = np.pad(np.clip(c, np.minimum(low, high), np.maximum(low, high)), 2, mode="edge")
-    return np.where(np.abs(values - middle) > 4 * spread(np.diff(values)), middle, values)
+    return np.where(np.abs(values - middle) > _SPIKE_SIGMAS * spread(np.diff(values)), middle, values)
 
 
 def _local_lines(values: Array, sums: Array, half: int) -> Array:
