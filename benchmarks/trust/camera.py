@@ -10,8 +10,10 @@ import pywt
 from numpy.random import Generator
 from scipy.fft import dctn
 from scipy.linalg import hadamard
+from scipy.signal import lfilter
 
 from acquisition.formats.meaning.camera.orders import ordered_patterns
+from acquisition.sampling.fourier import fourier_patterns
 from acquisition.sampling.hadamard import scrambled_patterns
 from benchmarks.trust.objects import OBJECTS
 from benchmarks.trust.trial import Kind, Recording
@@ -83,6 +85,46 @@ def scrambled(random: Generator, name: str) -> Bench:
     scene = _scene(random, name, (32,))
     patterns = scrambled_patterns(scene.shape, int(random.choice([0.4, 1]) * scene.size), 0)
     return _hadamard(random, scene, patterns, family="scrambled-hadamard")
+
+
+def raster(random: Generator, name: str) -> Bench:
+    scene = _scene(random, name, (16, 24, 32))
+    visits = np.arange(scene.size).reshape(scene.shape)
+    if random.random() < 0.5:  # a serpentine, which the reader is not told of
+        visits[1::2] = visits[1::2, ::-1].copy()
+    return Bench(scene, np.eye(scene.size)[visits.ravel()], {"family": "raster", "shape": scene.shape})
+
+
+def simplex(random: Generator, name: str) -> Bench:
+    scene = _scene(random, name, (16, 24))
+    prime = {256: 263, 576: 587}[scene.size]
+    is_square = np.isin(np.arange(prime), np.arange(prime) ** 2 % prime)
+    masks = is_square[(np.arange(prime)[:, None] + np.arange(scene.size)) % prime]
+    return Bench(scene, masks, {"family": "s-matrix", "shape": scene.shape}, random.random() < 0.5)
+
+
+def fourier(random: Generator, name: str) -> Bench:
+    scene, (y, x) = _scene(random, name, (24,)), np.indices((24, 24)).reshape(2, -1) / 24
+    patterns = fourier_patterns(scene.shape, "low-first", int(random.choice([0.5, 1]) * scene.size))
+    turns = patterns.frequencies @ [y, x] + patterns.is_sine[:, None] / 4
+    return Bench(
+        scene, (1 + np.cos(2 * np.pi * turns)) / 2, {"family": "fourier", "shape": scene.shape}, True
+    )
+
+
+def trace(random: Generator, name: str) -> Recording:
+    """Any rate, a slow amplifier, and idle time in the dark; cut by its length or by its triggers."""
+    bench = [own_masks, ordered][random.integers(2)](random, name)
+    light, samples = bench.light(random), random.uniform(5, 40)
+    place = np.arange(-random.integers(2000), len(light) * samples + random.integers(2000)) / samples
+    is_scan = (place >= 0) & (place < len(light))
+    kept = np.exp(-random.uniform(10, 40) / samples)
+    volts = lfilter([1 - kept], [1, -kept], is_scan * light[np.clip(place.astype(int), 0, len(light) - 1)])
+    volts += random.normal(0, 0.03 * light[2:].std(), len(volts))
+    np.save("trace.npy", np.column_stack([volts, is_scan & (place % 1 < 0.3)]))
+    flags = {"sync": 2} if random.random() < 0.5 else {"samples": samples, "columns": 1}
+    within = EXACT if len(bench.masks) >= bench.scene.size else SAMPLED
+    return Recording("trace.npy", bench.scene, within, bench.options | flags)
 
 
 def any_bench(random: Generator, name: str) -> Bench:
@@ -170,4 +212,8 @@ KINDS = {
     "a cosine spectrum": Kind(partial(transformed, lambda scene: dctn(scene, norm="ortho").ravel()), False),
     "a wavelet spectrum": Kind(partial(transformed, _wavelets), False),
     "a lab's own ranking": Kind(partial(transformed, _own_ranking), False),
+    "--family raster": Kind(partial(good, raster), True),
+    "--family s-matrix": Kind(partial(good, simplex), True),
+    "--family fourier": Kind(partial(good, fourier), True),
+    "a digitiser's trace": Kind(trace, True),
 }

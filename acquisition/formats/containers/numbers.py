@@ -7,11 +7,11 @@ import numpy as np
 
 from devices.arrays import Array
 from devices.errors import InputError
+from devices.notation import LABEL, PREFIXES, UNIT
 
-UNIT = r"[^\W\d_]{1,8}(?:[./][^\W\d_]{0,4}){0,2}|%|°[CF]?"
 _IN_GROUPS = r"\d{1,3}(?:(?:[ '\u2019]\d{3})+|(?:,\d{2,3})*,\d{3}|(?:\.\d{3})+)"
 NUMBER = re.compile(
-    rf"""(?:[^\W\d]\w*\s*[:=]\s*)?  # a label, as a microcontroller prints it
+    rf"""(?:{LABEL})?
     (?P<sign>[-+]?)
     (?: (?P<digits>(?:{_IN_GROUPS}|\d+)(?:[.,]\d*)?|[.,]\d+)
         (?P<exponent>[ed][-+]?\d+)? \s* (?P<unit>{UNIT})?
@@ -19,7 +19,6 @@ NUMBER = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand and more, or one and a bit
-_PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 
 
 def decimal_mark(cells: Sequence[str], lines: Sequence[int], option: str | None, delimiter: str) -> str:
@@ -76,7 +75,7 @@ def _scales(units: list[str], lines: Sequence[int]) -> Array | float:
         return 1.0
     base = min(distinct, key=len)
     for plain in (base, base[1:]):
-        factors = {unit: _PREFIXES.get(unit[: len(unit) - len(plain)]) for unit in distinct}
+        factors = {unit: PREFIXES.get(unit[: len(unit) - len(plain)]) for unit in distinct}
         if (
             plain
             and all(factors.values())

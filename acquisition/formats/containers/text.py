@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.formats.containers.container import Container, in_memory
-from acquisition.formats.containers.numbers import NUMBER, UNIT, decimal_mark, parse_column
+from acquisition.formats.containers.numbers import NUMBER, decimal_mark, parse_column
 from acquisition.formats.containers.text_block import find_block, is_damaged_row, numeric_cells, summary_rows
 from acquisition.formats.options import ReadOptions
 from acquisition.scan.limits import format_bytes
 from acquisition.scan.text import read_text
 from devices.errors import InputError
+from devices.notation import UNIT
 
 MAX_TEXT_BYTES = 128 << 20
 _PLAIN = {ord(dash): "-" for dash in "−–\u2010\u2011"} | dict.fromkeys(

@@ -17,6 +17,12 @@ LOG_AXES = ("frame", "pattern", "pair", "channel", "average")
 _SMALLEST_SPECTRUM = 8  # a side; a smaller table is too little to tell anything by
 _CHANNELS_AGREE = 0.9  # the share by which one sign must outnumber the other
 _STRIPES_STAND_OUT = 1.5  # times the energy of the other coefficients
+_NARROW = 8  # columns; a wider table is a spectrometer's, or has its readings along the rows
+_LEADING = 3  # columns of a wide table may be a counter or a time
+_FEWEST_ROWS = 8  # fewer readings may rise or alternate by chance
+_FEWEST_SHUFFLED = 32  # fewer readings may be successive whole numbers by chance
+_COUNTS = 0.9  # of a counter's steps are 1
+_PRINTED_TO = 1e-4  # of the largest reading, as a log's rounding may be
 _NO_READING = re.compile(
     r"(pattern|mask|row|frame|sample)?[ _]?(index|idx|id|no\.?|nr\.?|number|#)|pattern|mask|i|n"
 )
@@ -69,12 +75,10 @@ def _by_axes(values: Array, axes: tuple[str, ...]) -> Array:
         raise InputError(
             "--axes must name the axis 'pattern', no axis twice, and as 'pair' only one of length 2"
         )
-    values = values.reshape([sizes[name] for name in named]).transpose(
-        [named.index(n) for n in LOG_AXES if n in named]
-    )
-    return np.asarray(
-        values.reshape(sizes.get("frame", 1), -1, sizes.get("channel", 1), sizes.get("average", 1)).mean(3)
-    )
+    values = values.reshape([sizes[name] for name in named])
+    values = values.transpose([named.index(name) for name in LOG_AXES if name in named])
+    frames, channels, repeats = (sizes.get(name, 1) for name in ("frame", "channel", "average"))
+    return np.asarray(values.reshape(frames, -1, channels, repeats).mean(3))
 
 
 def _table(
@@ -93,7 +97,7 @@ def _table(
             f"(the names are {', '.join(LOG_AXES)})"
         )
     if values.ndim == 1 and not options.columns:
-        if len(values) >= 8 and (np.diff(values) == 1).all() and container.format == "text":
+        if len(values) >= _FEWEST_ROWS and (np.diff(values) == 1).all() and container.format == "text":
             raise InputError(
                 "its only column of numbers counts the lines: check that the readings were saved"
             )
@@ -107,7 +111,7 @@ def _table(
             way = "column by column" if down_columns else "row by row"
             remarks.notes.append(f"took the {spell(shape)} array {way} as one reading for each pattern")
             return values.reshape(-1, 1, order="F" if down_columns else "C")
-        if columns in lengths or (rows <= 8 and rows < columns):
+        if columns in lengths or (rows <= _NARROW and rows < columns):
             return _reading_columns(values.T, (), remarks)
     if options.columns:
         return values[:, _named_columns(container, columns, options.columns)]
@@ -136,46 +140,51 @@ def _named_columns(container: Container, count: int, text: str) -> list[int]:
 
 def _reading_columns(values: Array, columns: tuple[tuple[int, str], ...], remarks: Remarks) -> Array:
     """Without the columns that count, tell the time, or flag the complement."""
-    names = [title or str(number) for number, title in columns] or [
-        str(n + 1) for n in range(values.shape[1])
-    ]
-    wide, dropped = values.shape[1] > 8, []
-    for place, column in enumerate(values.T[: 3 if wide else None] if len(values) >= 8 else ()):
-        steps = np.diff(column)
-        rising = (steps >= 0).all() and (steps.any() or not wide)  # a spectrometer may have dead channels
-        if rising or (not wide and steps[0] and (column[2:] == column[:-2]).all()):
-            dropped.append(place)
-            if np.mean(steps == 1) > 0.9 and (steps > 1).any():
-                before = column[np.argmax(steps > 1)]
-                raise InputError(
-                    f"column {names[place]} skips a number after {before:.0f}, so a reading was lost: "
-                    "mend the "
-                    "log, or pass --columns if that column does not count the readings"
-                )
-        elif _NO_READING.fullmatch(names[place].casefold()) or _is_shuffled_count(column):
-            raise InputError(
-                f"column {names[place]} numbers the rows, but not in rising order: sort the log by it, or "
-                "choose the readings with --columns"
-            )
-    kept = [place for place in range(values.shape[1]) if place not in dropped]
+    count = values.shape[1]
+    names = [title or str(number) for number, title in columns] or [str(n + 1) for n in range(count)]
+    is_wide = count > _NARROW
+    suspects = range(_LEADING if is_wide else count) if len(values) >= _FEWEST_ROWS else ()
+    dropped = [place for place in suspects if _is_bookkeeping(values[:, place], names[place], is_wide)]
+    kept = [place for place in range(count) if place not in dropped]
     if not kept:
         raise InputError(
             "every column is constant or only rises, as a counter does: choose the readings with --columns"
         )
     if len(kept) == 3:
         first, second, third = values[:, kept].T
-        if np.allclose(first - second, third, 0, 1e-4 * np.abs(first).max()):
+        if np.allclose(first - second, third, 0, _PRINTED_TO * np.abs(first).max()):
             kept.pop()  # a pair and its difference
-    swapped = [bool(_COMPLEMENT.search(names[place].casefold())) for place in kept] == [True, False]
-    kept = kept[::-1] if swapped else kept
-    if swapped or len(kept) < values.shape[1]:
-        listed = ", ".join(names[place] for place in kept) if len(kept) <= 8 else f"{names[kept[0]]} and on"
+    are_complements = [bool(_COMPLEMENT.search(names[place].casefold())) for place in kept]
+    if is_swapped := are_complements == [True, False]:
+        kept.reverse()
+    if is_swapped or len(kept) < count:
+        listed = (
+            ", ".join(names[place] for place in kept) if len(kept) <= _NARROW else f"{names[kept[0]]} and on"
+        )
         remarks.notes.append(f"took the readings from column {listed}; --columns chooses others")
     return values[:, kept]
 
 
-def _is_shuffled_count(column: Array) -> bool:
-    return len(column) >= 32 and bool((np.diff(np.sort(column)) == 1).all())
+def _is_bookkeeping(column: Array, name: str, is_wide: bool) -> bool:
+    """Whether it is a counter, a time or a flag. A counter that shows lost or shuffled rows is an error."""
+    steps = np.diff(column)
+    is_dead_channel = is_wide and not steps.any()  # as a spectrometer may have
+    rises = (steps >= 0).all() and not is_dead_channel
+    alternates = not is_wide and steps[0] != 0 and (column[2:] == column[:-2]).all()
+    if rises or alternates:
+        if np.mean(steps == 1) > _COUNTS and (steps > 1).any():
+            raise InputError(
+                f"column {name} skips a number after {column[np.argmax(steps > 1)]:.0f}, so a reading "
+                "was lost: mend the log, or pass --columns if that column does not count the readings"
+            )
+        return True
+    is_shuffled_count = len(column) >= _FEWEST_SHUFFLED and (np.diff(np.sort(column)) == 1).all()
+    if _NO_READING.fullmatch(name.casefold()) or is_shuffled_count:
+        raise InputError(
+            f"column {name} numbers the rows, but not in rising order: sort the log by it, or "
+            "choose the readings with --columns"
+        )
+    return False
 
 
 def spectrum_shape(variable: Variable, options: ReadOptions) -> Shape | None:

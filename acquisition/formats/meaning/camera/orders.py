@@ -129,11 +129,12 @@ def fitting_order(values: Array, shape: Shape, seed: int, orders: Sequence[str],
     best, *others = ranking = _ranked(log, shape, seed, orders)
     listed = "roughness, where 1 is chance: " + ", ".join(f"{c.order} {c.roughness:.2f}" for c in ranking)
     if best.roughness < _CHANCE and (rival := log.rival(best.patterns)):
-        raise InputError(f"no known Hadamard order fits, and the log looks like {rival}: {_OWN_PATTERNS}")
+        raise InputError(f"no known Hadamard order fits, and the log looks like {rival}: {_cure(rival)}")
     if best.roughness >= _CHANCE or (signs := log.signs(best.patterns)) == "wrong":
         raise InputError(
             f"no known Hadamard order gives a picture above the noise ({listed}): check --shape and "
-            f"--readings; for a ranking of your own, {_OWN_PATTERNS}"
+            f"--readings; for other patterns, pass --family raster, s-matrix or fourier; for a ranking of "
+            f"your own, {_OWN_PATTERNS}"
         )
     remarks.notes.append(f"--order {best.order} fits best ({listed})")
     # Nobody stops early in an order that goes row by row, so a log that seems to is probably something else.
@@ -152,6 +153,10 @@ def fitting_order(values: Array, shape: Shape, seed: int, orders: Sequence[str],
     return best.order
 
 
+def _cure(rival: str) -> str:
+    return f"pass --family raster, or {_OWN_PATTERNS}" if "raster" in rival else _OWN_PATTERNS
+
+
 def doubt_order(values: Array, patterns: HadamardPatterns, seed: int, remarks: Remarks) -> None:
     """Warn if a known order, or another kind of scan, fits clearly better than the patterns that were named.
 
@@ -164,7 +169,7 @@ def doubt_order(values: Array, patterns: HadamardPatterns, seed: int, remarks: R
     is_better = best.roughness < min(_CHANCE, _FAR_BETTER * own)
     if best.roughness < _CHANCE and (rival := log.rival(best.patterns if is_better else patterns)):
         remarks.warnings.append(
-            f"the log does not fit these patterns, and looks like {rival}: {_OWN_PATTERNS}"
+            f"the log does not fit these patterns, and looks like {rival}: {_cure(rival)}"
         )
     elif is_better and log.signs(best.patterns) != "wrong" and not log.looks_alike(patterns, best.patterns):
         remarks.warnings.append(

@@ -52,15 +52,15 @@ def read_patterns(
         )
     promised = source.format == "npz" and name == "patterns" and log.sizes == variable.shape[:1]
     last = not promised and _counts_last(variable.shape, log.sizes, source.column_major, options.shape)
-    count, sides = (
-        (variable.shape[-1], variable.shape[:-1]) if last else (variable.shape[0], variable.shape[1:])
-    )
+    count = variable.shape[-1 if last else 0]
+    sides = variable.shape[:-1] if last else variable.shape[1:]
     shape = _image_shape(sides, options.shape)
     check_shape(shape, source.path)
     check_patterns(count, shape, source.path)
     down_columns = len(sides) == 1 and source.column_major
     if last or len(sides) == 1:
-        layout = f", each {'column by column' if down_columns else 'row by row'}" * (len(sides) == 1)
+        way = "column by column" if down_columns else "row by row"
+        layout = f", each {way}" if len(sides) == 1 else ""
         remarks.notes.append(
             f"read the {spell(variable.shape)} array as {count:,} patterns of {spell(shape)}{layout}"
         )
@@ -81,7 +81,8 @@ def read_patterns(
     for block in blocks():
         if not np.isfinite(block).all():
             raise InputError("the patterns hold NaN or infinite values: export them again")
-        matrix[start : (start := start + len(block))] = block
+        matrix[start : start + len(block)] = block
+        start += len(block)
     return OwnPatterns(MatrixPatterns(shape, matrix), signed=bool(matrix.min() < 0))
 
 
@@ -110,11 +111,8 @@ def _counts_last(
 
     def evidence(count: int, sides: tuple[int, ...]) -> tuple[bool, ...]:
         pixels = math.prod(sides)
-        fits = (
-            pixels == math.prod(shape)
-            if shape
-            else math.isqrt(pixels) ** 2 == pixels and len(set(sides)) == 1
-        )
+        is_square = math.isqrt(pixels) ** 2 == pixels and len(set(sides)) == 1
+        fits = pixels == math.prod(shape) if shape else is_square
         enough = len(sides) == 1 or count > max(sides)
         return count in log and enough, fits, 2 * count in log and enough
 
@@ -158,20 +156,17 @@ def as_hadamard(patterns: Patterns) -> Patterns:
     """Masks that are distinct rows of a Hadamard matrix need no storage, and have a fast transform."""
     if not isinstance(patterns, MaskPatterns):
         return patterns
-    columns, rows = (
-        hadamard_patterns(patterns.shape, "natural", 1).columns,
-        np.zeros(len(patterns), np.uint32),
-    )
+    columns = hadamard_patterns(patterns.shape, "natural", 1).columns
+    rows = np.zeros(len(patterns), np.uint32)
     for pixel in np.flatnonzero(np.bitwise_count(columns) == 1).tolist():  # each tells one bit of the row
-        rows[patterns.bits[:, pixel // 8] & (0x80 >> pixel % 8) == 0] |= columns[pixel]
+        is_off = patterns.bits[:, pixel // 8] & (0x80 >> pixel % 8) == 0
+        rows[is_off] |= columns[pixel]
+    if len(np.unique(rows)) < len(rows):
+        return patterns
     hadamard = HadamardPatterns(patterns.shape, rows, columns)
     blocks = np.array_split(np.arange(len(rows)), patterns.bits.nbytes // CHUNK_BYTES + 1)
-    distinct = len(np.unique(rows)) == len(rows)
-    return (
-        hadamard
-        if distinct and all((hadamard.packed(b) == patterns.bits[b]).all() for b in blocks)
-        else patterns
-    )
+    is_same = all((hadamard.packed(block) == patterns.bits[block]).all() for block in blocks)
+    return hadamard if is_same else patterns
 
 
 def shown_plan(masks: MaskPatterns) -> CameraPlan | None:
@@ -181,17 +176,16 @@ def shown_plan(masks: MaskPatterns) -> CameraPlan | None:
     """
     bits, all_on = masks.bits, np.packbits(np.ones(math.prod(masks.shape), bool))
     dark, bright = ~bits.any(1), (bits == all_on).all(1)
-    lit = np.flatnonzero(~dark | np.r_[False, bright[:-1]])  # but for the all-on mask's complement
+    follows_bright, precedes_bright = np.r_[False, bright[:-1]], np.r_[bright[1:], False]
+    lit = np.flatnonzero(~dark | follows_bright)  # a dark mask there is the all-on mask's complement
     role = np.where(dark, Role.DARK, Role.PATTERN).astype(np.uint8)
     if len(lit) % 2 == 0 and (bits[lit[0::2]] ^ bits[lit[1::2]] == all_on).all():
         role[lit[1::2]] = Role.COMPLEMENT
     elif dark.any() and bright.any():
-        role[bright & (np.r_[False, bright[:-1]] | np.r_[bright[1:], False])] = Role.BRIGHT
+        role[bright & (follows_bright | precedes_bright)] = Role.BRIGHT
     else:
         return None
     index = np.where(role <= Role.COMPLEMENT, np.cumsum(role == Role.PATTERN) - 1, -1).astype(np.int32)
-    return (
-        CameraPlan(MaskPatterns(masks.shape, bits[role == Role.PATTERN]), index, role)
-        if index.max() >= 0
-        else None
-    )
+    if index.max() < 0:
+        return None
+    return CameraPlan(MaskPatterns(masks.shape, bits[role == Role.PATTERN]), index, role)

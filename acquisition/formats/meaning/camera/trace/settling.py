@@ -1,0 +1,47 @@
+"""The part of each exposure in which the light has settled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from acquisition.formats.meaning.camera.trace.spans import activity
+from devices.arrays import Array
+
+_NOISE_MARGIN = 1.2  # times the least change between two parts, which is their noise
+_SETTLED = 0.005  # of the differences between exposures; a remainder this small does no harm
+_MEAN_TO_SIGMA = 0.89  # a Gaussian's standard deviation over the mean size of two draws' difference
+
+
+@dataclass(frozen=True)
+class Window:
+    """From `start` to `stop`, as shares of an exposure. `noise` is that of the mean light within it."""
+
+    start: float
+    stop: float
+    noise: float
+
+
+def settled_window(profile: Array) -> Window:
+    """The longest stretch of (exposure, part) in which the light stays as it is.
+
+    Stretches count by how much they tell the exposures apart, so the dark between two patterns is not taken.
+    """
+    parts = profile.shape[1]
+    if parts == 1 or not len(profile):
+        return Window(0, 1, 0)
+    floor = float(activity(profile).min())
+    spreads = np.abs(profile - np.median(profile, axis=0)).mean(axis=0)
+    if parts == 2:  # the one change is then both the noise and the settling
+        return Window(0.5, 1, 0) if floor > _SETTLED * spreads[1] else Window(0, 1, floor)
+    best, most = range(parts), -1.0
+    for part in range(parts):
+        distances = np.abs(profile - profile[:, [part]]).mean(axis=0)
+        run = _run_around(distances <= _NOISE_MARGIN * floor + _SETTLED * spreads[part], part)
+        if (worth := len(run) * spreads[part]) >= most:  # of equals, the later has settled further
+            best, most = run, worth
+    return Window(best.start / parts, best.stop / parts, _MEAN_TO_SIGMA * floor / len(best) ** 0.5)
+
+
+def _run_around(is_close: Array, part: int) -> range:
+    far = np.flatnonzero(~is_close)
+    return range(int(far[far < part].max(initial=-1)) + 1, int(far[far > part].min(initial=len(is_close))))
