@@ -5,18 +5,22 @@ import importlib.util
 import inspect
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import Self, cast
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
 from devices.arrays import Array
+from devices.camera.screen import Screen
 from devices.errors import DeviceError, InputError, SparsescanError, suggest
 from devices.protocols import Bitmaps, Detector, DeviceInfo, Modulator
+
+T = TypeVar("T")
 
 
 class PairedCamera:
@@ -40,7 +44,7 @@ class PairedCamera:
             try:
                 if isinstance(self._detector, AbstractContextManager):
                     with _reporting("opening the detector"):
-                        stack.enter_context(self._detector)
+                        self._meanwhile(partial(stack.enter_context, self._detector))
             finally:
                 stack.push(self._park)  # last in, so that nothing delays it on the way out
             self._open = stack.pop_all()
@@ -63,18 +67,47 @@ class PairedCamera:
         return counters
 
     def measure(self, first: int, bitmaps: Bitmaps) -> tuple[Array, Array]:
-        if not self._open:
-            raise DeviceError("the camera is not open: use it inside a `with` block")
-        readings, times_s = np.empty((2, len(bitmaps)))
+        self._check_open()
+        readings, times_s = [], np.empty(len(bitmaps))
         for i in range(len(bitmaps)):
             (mirrors,) = Bitmaps(bitmaps.shape, bitmaps.packed[i : i + 1]).unpack()
             with _reporting(f"{self._name}.show at exposure {first + i}"):
                 self._modulator.show(mirrors)
-            time.sleep(self._settle_s)
             with _reporting(f"reading the detector at exposure {first + i}"):
-                readings[i] = self._detector.read()
+                readings.append(self._meanwhile(self._settled_reading))
             times_s[i] = time.monotonic() - self._opened_at
-        return readings, times_s
+        with _reporting("reading the detector"):  # its readings may differ in length
+            return np.array(readings, float), times_s
+
+    def watch(self, mirrors: Array, seconds: float, fewest: int) -> tuple[Array, Array]:
+        """Show one bitmap, and read again and again: the readings, and when each began after the showing."""
+        self._check_open()
+        with _reporting(f"{self._name}.show"):
+            self._modulator.show(mirrors)
+        shown_at = time.monotonic()
+
+        def read_on() -> tuple[Array, Array]:
+            readings: list[object] = []
+            times_s = [0.0]
+            while times_s[-1] < seconds or len(readings) < fewest:
+                readings.append(self._detector.read())
+                times_s.append(time.monotonic() - shown_at)
+            return np.array(readings, float), np.array(times_s[:-1])
+
+        with _reporting("reading the detector"):
+            return self._meanwhile(read_on)
+
+    def _check_open(self) -> None:
+        if not self._open:
+            raise DeviceError("the camera is not open: use it inside a `with` block")
+
+    def _settled_reading(self) -> Array:
+        time.sleep(self._settle_s)
+        return np.array(self._detector.read(), float)
+
+    def _meanwhile(self, work: Callable[[], T]) -> T:
+        """A window that is not tended for a few seconds is greyed out by the system."""
+        return self._modulator.while_responsive(work) if isinstance(self._modulator, Screen) else work()
 
     def _park(self, kind: object, error: BaseException | None, traceback: object) -> None:
         earlier = f"{error}; and " if isinstance(error, SparsescanError) else ""

@@ -47,14 +47,20 @@ class _Wire:
         self._queue.clear()
 
 
+def check_line(faults: float, baud: int | None) -> None:
+    if not 0 <= faults <= 1:
+        raise InputError(f"the fault rate is a chance per frame, from 0 to 1, not {faults:g}")
+    if baud is not None and not 50 <= baud <= 100_000_000:
+        raise InputError(f"the baud rate must be from 50 to 100000000, such as 115200, not {baud}")
+
+
 class Server:
     """Serves one client after another from a thread, while it is entered."""
 
     def __init__(
         self, bench: Bench, *, faults: float = 0.0, seed: int = 0, baud: int | None = None, tcp: bool = False
     ) -> None:
-        if baud is not None and not 50 <= baud <= 100_000_000:
-            raise InputError(f"the baud rate must be from 50 to 100000000, such as 115200, not {baud}")
+        check_line(faults, baud)
         self._faults = Faults(faults, seed)
         # With faults, a short history makes for short requests, so that even a small scan meets some.
         self._board = Board(bench, baud=baud or 0, history=16 if faults else 256)

@@ -4,8 +4,6 @@ import random
 from collections import Counter
 from enum import StrEnum
 
-from devices.errors import InputError
-
 
 class Fault(StrEnum):
     CORRUPT = "corrupt"
@@ -25,8 +23,6 @@ class Faults:
     """Strikes each frame with chance `rate`; `counts` has the frames seen and the faults dealt."""
 
     def __init__(self, rate: float, seed: int) -> None:
-        if not 0 <= rate <= 1:
-            raise InputError(f"the fault rate is a chance per frame, from 0 to 1, not {rate:g}")
         self.rate = rate
         self.counts: Counter[str] = Counter()
         self._random = random.Random(seed)

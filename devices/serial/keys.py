@@ -1,15 +1,21 @@
 """The `[device]` keys of instruments on a serial line."""
 
 import re
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, JsonValue, ValidationInfo, field_validator
+from pydantic import Field, JsonValue, ValidationInfo, field_validator, model_validator
 
 from devices.config_table import ConfigPath, DeviceTable, config_path
 from devices.scenes import SceneName
 
 _Positive = Annotated[float, Field(gt=0)]
 _Settle = Annotated[float, Field(ge=0, le=60)]
+# The modulators that a word names, and their classes.
+MODULATORS = {
+    "screen": "devices.camera.screen:Screen",
+    "emulated": "devices.serial.emulated_modulator:EmulatedModulator",
+}
+_SLOW_SETTLE_S = 0.1  # covers a USB adapter's delay, and that of most screens
 
 
 class _PortKeys(DeviceTable):
@@ -48,11 +54,11 @@ class SerialCameraKeys(_PortKeys):
 
 
 class PairedCameraKeys(_PortKeys):
-    """A detector that prints numbers, paired with a modulator class of the user's."""
+    """A detector that prints numbers, paired with a screen or with a modulator class of the user's."""
 
     kind: Literal["paired-camera"] = "paired-camera"
     modulator: str
-    """The class, as "file.py:Class" or "package.module:Class". Acquiring runs that code."""
+    """Either "screen", or a class as "file.py:Class" or "package.module:Class". Acquiring runs that code."""
     options: dict[str, JsonValue] = Field(default_factory=dict)
     """Keyword arguments for the modulator's class."""
     baud: int = Field(default=9600, ge=50, le=100_000_000)
@@ -72,22 +78,51 @@ class PairedCameraKeys(_PortKeys):
     terminator: str = Field("\n", min_length=1)
     """What ends a command. Answers may end in this, CR or LF."""
     extract: str | None = None
-    """A regular expression whose one group is the number. Default: the whole line is the number."""
+    """A regular expression whose one group holds the numbers. Default: the whole line does."""
+    channels: tuple[str | float, ...] = ()
+    """The name or wavelength of each number of a line. Default: their labels, or 1, 2 and so on."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, where a line such as 1,5 leaves it open."""
+    visa_library: str | None = None
+    """For a `port` that is a VISA address: PyVISA's backend, such as "@py". Default: PyVISA's own choice."""
+    scene: SceneName | None = None
+    """What the emulator shows when it is given this config. The driver does not use it."""
+    ideal: bool | None = None
+    """Whether the emulator's camera is free of noise and flaws. The driver does not use it."""
     scale: float = 1.0
     """Multiplies each sample; negative for a detector whose output falls with light."""
     settle_s: _Settle | None = None
-    """The wait between a pattern's appearance and the first sample. Default: 0, or 0.1 without `query`."""
+    """The wait between a pattern's appearance and the first sample. Default: `wait_s`."""
+
+    @property
+    def wait_s(self) -> float:
+        if self.settle_s is not None:
+            return self.settle_s
+        return _SLOW_SETTLE_S if self.query is None or self.modulator == "screen" else 0.0
+
+    @property
+    def is_visa(self) -> bool:
+        """Whether `port` is such as "GPIB0::22::INSTR", and no serial port or URL."""
+        return "::" in self.port and "://" not in self.port
+
+    @model_validator(mode="after")
+    def _check_visa(self) -> Self:
+        if self.is_visa and self.query is None:
+            raise ValueError('a VISA instrument answers only when asked: add device.query, such as "READ?"')
+        return self
 
     @field_validator("modulator")
     @classmethod
     def _locate(cls, value: str, info: ValidationInfo) -> str:
         """Only the spelling is checked: validating a config must never run the user's code."""
+        if value.strip().casefold() in MODULATORS:
+            return value.strip().casefold()
         source, _, name = value.rpartition(":")
         if name.isidentifier() and source.endswith(".py"):
             return f"{config_path(source, info)}:{name}"
         if name.isidentifier() and all(part.isidentifier() for part in source.split(".")):
             return value
-        raise ValueError('write it as "file.py:Class" or "package.module:Class"')
+        raise ValueError('write "screen", or a class as "file.py:Class" or "package.module:Class"')
 
     @field_validator("framing")
     @classmethod

@@ -2,7 +2,7 @@
 
 from devices.arrays import Shape
 from devices.protocols import Camera
-from devices.serial.keys import PairedCameraKeys, SerialCameraKeys
+from devices.serial.keys import MODULATORS, PairedCameraKeys, SerialCameraKeys
 
 
 class SerialCameraTable(SerialCameraKeys):
@@ -15,11 +15,11 @@ class SerialCameraTable(SerialCameraKeys):
 
 
 class PairedCameraTable(PairedCameraKeys):
-    """A detector that prints numbers, paired with a modulator class of the user's."""
+    """A detector that prints numbers, paired with a screen or with a modulator class of the user's."""
 
     def build(self, shape: Shape, seed: int) -> Camera:
         from devices.camera.paired import PairedCamera, load_modulator
         from devices.serial.lines import LineDetector
 
-        settle_s = (0.0 if self.query else 0.1) if self.settle_s is None else self.settle_s
-        return PairedCamera(load_modulator(self.modulator, self.options), LineDetector(self), settle_s)
+        modulator = load_modulator(MODULATORS.get(self.modulator, self.modulator), self.options)
+        return PairedCamera(modulator, LineDetector(self), self.wait_s)

@@ -12,7 +12,7 @@ from sparsescan.testing import Emulator
 @pytest.mark.parametrize("name", presets())
 def test_the_l1_image_beats_the_linear_inverse(name):
     config = load_config(name)
-    if config.device.kind == "serial-camera":
+    if config.device.kind in ("serial-camera", "paired-camera"):
         with Emulator(config) as emulator:
             scan = acquire(emulator.config)
         truth = acquire(load_config(config, {"device": {"kind": "simulated-camera"}})).record.truth
