@@ -5,38 +5,47 @@ import math
 import numpy as np
 
 from acquisition.formats.remarks import Remarks
-from acquisition.sampling.raster import RASTER_ORDERS, raster_patterns
+from acquisition.sampling.raster import raster_patterns
 from acquisition.sampling.simplex import simplex_size
 from devices.arrays import Array, Shape
 
 _FEWEST_NEIGHBOURS = 12  # fewer agree by luck
 _FAR_SMOOTHER = 0.7  # of the convention's roughness; no ordinary scene is that much smoother when misread
-_SURE_SIGMAS = 3  # of a roughness, whose error is about 1 / sqrt(neighbours)
-_LIKE_NOISE = 0.85  # roughness, where 1 is chance
+_SURE_SIGMAS, _DOUBTFUL_SIGMAS = 3, 1
+_LOPSIDED = 0.35  # of the readings' variation; rows that differ less from their mirror images look the same
+_LIKE_NOISE = 0.9  # roughness, where 1 is chance
 _PLAINLY_SMOOTH = 0.5  # roughness
 _MOST_READINGS = 1 << 16  # enough to try other widths on
 _NEAR_WIDTHS = 2  # either way, as when each row has an extra reading for the stage's turn
 
 
 def raster_order(values: Array, shape: Shape, seed: int, remarks: Remarks) -> str:
-    """Row by row, unless the image is far smoother from row to row under another order."""
-    found = {order: _roughness(values, shape, order, seed) for order in RASTER_ORDERS}
-    best = min(found, key=found.__getitem__)
-    if found[best] < _FAR_SMOOTHER * min(found["rows"], 1):
-        remarks.notes.append(
-            f"--order {best} fits far better than --order rows (roughness {found[best]:.2f}, "
-            f"against {found['rows']:.2f})"
-        )
-        return best
-    if width := _likelier_width(values[:_MOST_READINGS], shape, found["rows"]):
+    """Row by row, unless the image is surely smoother from row to row under another order."""
+    steps = {order: _steps_down(values, shape, order, seed) for order in ("rows", "random")}
+    if len(steps["rows"]) < _FEWEST_NEIGHBOURS:
+        return "rows"
+    rows = _over_chance(steps["rows"], values)
+    if _is_scattered(steps["random"], values, rows):
+        remarks.notes.append("--order random fits far better than --order rows")
+        return "random"
+    sigmas = _serpentine_sigmas(values, shape)
+    if sigmas > _SURE_SIGMAS:
+        remarks.notes.append("--order serpentine gives a smoother image than --order rows")
+        return "serpentine"
+    if width := _likelier_width(values[:_MOST_READINGS], shape, rows):
         remarks.warnings.append(
             f"the log looks like a raster with rows of {width} readings, not {shape[1]}: check --shape, "
             "which gives the rows and then the columns, or confirm it with --order rows"
         )
-    elif _LIKE_NOISE < found["rows"] < math.inf and _is_dense(values):
+    elif rows > _LIKE_NOISE and _is_dense(values):
         remarks.warnings.append(
             "neighbouring rows are no more alike than any two pixels, so the log is mostly noise or no "
             "raster of this shape: check --family and --shape, or confirm them with --order rows"
+        )
+    elif sigmas > _DOUBTFUL_SIGMAS and _is_lopsided(values, shape):
+        remarks.warnings.append(
+            "every second row may run backwards: look at both pictures, with --order rows and "
+            "--order serpentine"
         )
     return "rows"
 
@@ -53,17 +62,43 @@ def simplex_shift_order(values: Array, shape: Shape, remarks: Remarks) -> str:
     return "random"
 
 
-def _roughness(values: Array, shape: Shape, order: str, seed: int) -> float:
-    """The steps from row to row, over those between any two pixels. Infinite where too few can be seen."""
+def _steps_down(values: Array, shape: Shape, order: str, seed: int) -> Array:
+    """From each measured pixel to the one below it, where that is measured too."""
     image = np.full(shape, np.nan)
     image.flat[raster_patterns(shape, order, len(values), seed).pixels] = values
     steps = np.diff(image, axis=0)
-    steps = steps[np.isfinite(steps)]
+    return np.asarray(steps[np.isfinite(steps)])
+
+
+def _is_scattered(steps: Array, values: Array, rows_roughness: float) -> bool:
+    """A roughness has an error of about 0.75 / sqrt(steps), as a Gaussian's mean size has."""
     if len(steps) < _FEWEST_NEIGHBOURS:
-        return math.inf
-    roughness = _over_chance(steps, values)
-    is_luck = order == "random" and roughness > 1 - _SURE_SIGMAS / math.sqrt(len(steps)) / 2
-    return max(roughness, 1) if is_luck else roughness
+        return False
+    beyond_luck = 1 - _SURE_SIGMAS * 0.75 / math.sqrt(len(steps))
+    return _over_chance(steps, values) < min(_FAR_SMOOTHER * min(rows_roughness, 1), beyond_luck)
+
+
+def _serpentine_sigmas(values: Array, shape: Shape) -> float:
+    """By how many standard errors the image zigzags less once every second row is reversed.
+
+    Each row is held against the mean of its neighbours, so that the scene's own slopes do not count.
+    """
+    rows = _whole_rows(values, shape)
+    turned = rows.copy()
+    turned[1::2] = rows[1::2, ::-1]
+    zigzags = [np.abs(np.diff(image, 2, axis=0)) for image in (rows, turned)]
+    zigzags[1][::2] = zigzags[1][::2, ::-1]  # so that like is compared with like: the same middle pixel
+    gains = (zigzags[0] - zigzags[1]).ravel()
+    return float(gains.sum() / (np.linalg.norm(gains) or 1))
+
+
+def _whole_rows(values: Array, shape: Shape) -> Array:
+    return values[: len(values) // shape[1] * shape[1]].reshape(-1, shape[1])
+
+
+def _is_lopsided(values: Array, shape: Shape) -> bool:
+    rows = _whole_rows(values, shape)
+    return bool(np.std(rows - rows[:, ::-1]) > _LOPSIDED * values.std())
 
 
 def _over_chance(steps: Array, values: Array) -> float:
@@ -78,7 +113,7 @@ def _likelier_width(values: Array, shape: Shape, roughness: float) -> int | None
     others = [other for other in {height, *near} - {width} if _NEAR_WIDTHS < other < len(values) // 2]
     found = {other: _over_chance(values[other:] - values[:-other], values) for other in others}
     best = min(found, key=found.__getitem__, default=None)
-    if best is None or math.isinf(roughness):
+    if best is None:
         return None
     # Slanting stripes are smoothest at a near width too, so such a one must be plainly better.
     margin = _FAR_SMOOTHER if best == height else _FAR_SMOOTHER / 2

@@ -17,6 +17,7 @@ _MOST_CHANNELS = 64
 _GLIMPSES, _GLIMPSE = 8, 1 << 14  # stretches, and samples to each, by which a channel's kind is told
 _BETWEEN_LEVELS = (0.15, 0.85)  # of a logic signal's range, where it is only while it switches
 _SWITCHING = 0.02  # of its samples
+_FEWEST_SWITCHES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,4 +136,6 @@ def _light_among(channels: list[Channel], remarks: Remarks) -> list[Channel]:
 
 def _is_logic(samples: Array) -> bool:
     low, high = samples.min() + np.ptp(samples) * np.array(_BETWEEN_LEVELS)
-    return bool(np.mean((low < samples) & (samples < high)) < _SWITCHING)
+    has_two_levels = np.mean((low < samples) & (samples < high)) < _SWITCHING
+    # Half-lit patterns and idle time make two levels as well, but change over only at the ends.
+    return bool(has_two_levels and np.count_nonzero(np.diff(samples > (low + high) / 2)) >= _FEWEST_SWITCHES)

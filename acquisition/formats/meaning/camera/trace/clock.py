@@ -10,6 +10,7 @@ from devices.arrays import Array
 from devices.errors import InputError
 
 _STANDS_OUT = 1.5  # times the change within the quietest half of an exposure
+_SURE_SIGMAS = 5  # over few exposures, noise alone makes some part stand out
 _FEWEST_PARTS = 3  # with fewer there is no quiet half to compare with
 _SECTIONS, _FEWEST_IN_SECTION = 16, 32  # of the trace, in which the steps must keep their place; exposures
 _LARGEST_SLIDE = 0.25  # of an exposure, over the whole trace
@@ -41,7 +42,7 @@ def _step_phase(profile: Array) -> float | None:
     """The share of an exposure at which the light steps; None if no place stands out."""
     changes = activity(profile)
     quiet = np.sort(changes)[: max(len(changes) // 2, 1)].mean()
-    if not changes.max() > _STANDS_OUT * quiet:
+    if not changes.max() > max(_STANDS_OUT, 1 + _SURE_SIGMAS / len(profile) ** 0.5) * quiet:
         return None
     return (int(changes.argmax()) + 1) % len(changes) / len(changes)
 
@@ -61,7 +62,7 @@ def _refuse_sliding(profile: Array, count: int, samples: float) -> None:
     slide = slope * len(sections)
     is_steady = np.std(phases - slope * places - intercept) < _LARGEST_SLIDE / 2
     resolution = 1 / (profile.shape[1] - 1)
-    if is_steady and abs(slide) > _LARGEST_SLIDE + resolution:
+    if is_steady and abs(slope) * np.ptp(places) > _LARGEST_SLIDE + 2 * resolution:
         exact = samples * (1 + slide / count)
         raise InputError(
             f"the steps in the light slide by {abs(slide):.1f} of an exposure through the trace, so "

@@ -11,7 +11,7 @@ from devices.errors import InputError
 
 _NOISE_SIGMAS = 5
 _STEADY = 0.005  # of the readings' range: idle light may drift this much
-_LINGERS = 0.1  # of the last exposure's light may still be in the first idle one
+_LEAKS = 0.1  # of the outermost exposure's light may be in the idle one next to it
 _MOST_HIDDEN = 0.1  # of a scan's readings may be at the idle level, at its ends
 _ENDS = 2  # the first and the last pattern may be left on the mirrors, and so be part of the idle time
 _NEARLY_AS_BRIGHT = 0.1  # of the readings' range
@@ -32,9 +32,6 @@ def without_idle(readings: Array, noise: float, expected: Expected, remarks: Rem
         return slice(total)
     tolerance = max(_NOISE_SIGMAS * noise, _STEADY * float(np.ptp(readings)))
     before, after = _steady_run(readings, tolerance), _steady_run(readings[::-1], tolerance)
-    if total - after - before > 1:
-        last_but_one, last = readings[total - after - 2 : total - after] - readings[-1]
-        after += bool(0 < last / (last_but_one or np.inf) < _LINGERS)
     busy = readings[before : total - after]
     if not len(busy):
         raise InputError("the light does not change through the trace: check --columns, and the detector")
@@ -43,7 +40,8 @@ def without_idle(readings: Array, noise: float, expected: Expected, remarks: Rem
     # A raster's dark border hides any number of readings; other patterns are never that alike.
     if not fitting or (expected.starts_all_on and fitting[0] - len(busy) > _ENDS + _MOST_HIDDEN * fitting[0]):
         half_lit = busy[2:] if len(busy) > 2 else busy  # without an all-on pattern and its complement
-        is_last_held = after == 1 or _may_be_pattern(readings[-1], half_lit, False, tolerance)
+        is_parked_again = before > 1 and not is_first_held and abs(readings[-1] - readings[0]) <= tolerance
+        is_last_held = not is_parked_again and _may_be_pattern(readings[-1], half_lit, False, tolerance)
         return slice(before - is_first_held, total - after + is_last_held)
     length = fitting[0]
     earliest, latest = max(total - after - length, 0), min(before, total - length)
@@ -58,8 +56,13 @@ def without_idle(readings: Array, noise: float, expected: Expected, remarks: Rem
 
 
 def _steady_run(readings: Array, tolerance: float) -> int:
-    differs = np.abs(readings - readings[0]) > tolerance
-    return int(differs.argmax()) if differs.any() else len(readings)
+    """How many readings at the start are like the first."""
+    distances = np.abs(readings - readings[0])
+    if not (distances > tolerance).any():
+        return len(readings)
+    run = int(np.argmax(distances > tolerance))
+    is_leak = run + 1 < len(readings) and distances[run] < _LEAKS * distances[run + 1]
+    return run + 1 if is_leak else run
 
 
 def _may_be_pattern(level: float, busy: Array, is_all_on: bool, tolerance: float) -> bool:

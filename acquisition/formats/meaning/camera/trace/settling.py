@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.formats.meaning.camera.trace.spans import activity
+from acquisition.formats.meaning.camera.trace.spans import activity, typical
 from devices.arrays import Array
 
 _NOISE_MARGIN = 1.2  # times the least change between two parts, which is their noise
 _SETTLED = 0.005  # of the differences between exposures; a remainder this small does no harm
-_MEAN_TO_SIGMA = 0.89  # a Gaussian's standard deviation over the mean size of two draws' difference
+_GUARD_ONE_IN, _FEWEST_GUARDED = 8, 5  # parts; a window of fewer can spare none
 
 
 @dataclass(frozen=True)
@@ -30,16 +30,19 @@ def settled_window(profile: Array) -> Window:
     if parts == 1 or not len(profile):
         return Window(0, 1, 0)
     floor = float(activity(profile).min())
-    spreads = np.abs(profile - np.median(profile, axis=0)).mean(axis=0)
+    spreads = profile.std(axis=0)
     if parts == 2:  # the one change is then both the noise and the settling
         return Window(0.5, 1, 0) if floor > _SETTLED * spreads[1] else Window(0, 1, floor)
     best, most = range(parts), -1.0
     for part in range(parts):
-        distances = np.abs(profile - profile[:, [part]]).mean(axis=0)
+        distances = typical(profile - profile[:, [part]])
         run = _run_around(distances <= _NOISE_MARGIN * floor + _SETTLED * spreads[part], part)
         if (worth := len(run) * spreads[part]) >= most:  # of equals, the later has settled further
             best, most = run, worth
-    return Window(best.start / parts, best.stop / parts, _MEAN_TO_SIGMA * floor / len(best) ** 0.5)
+    # What is left at its ends is below the noise for most steps, but not for that of an all-on pattern.
+    guard = -(-len(best) // _GUARD_ONE_IN) if len(best) >= _FEWEST_GUARDED else 0
+    best = range(best.start + guard, best.stop - min(guard, 1))
+    return Window(best.start / parts, best.stop / parts, floor / (2 * len(best)) ** 0.5)
 
 
 def _run_around(is_close: Array, part: int) -> range:

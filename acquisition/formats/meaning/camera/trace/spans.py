@@ -58,6 +58,11 @@ def profiles(channel: Channel, spans: Spans, *, beyond: int = 0) -> Array:
     return means_between(channel, bounds[(bounds[:, 0] >= 0) & (bounds[:, -1] <= len(channel))])
 
 
+def typical(changes: Array) -> Array:
+    """For each part, over the exposures. As an RMS, it shows the few large steps of an ordered set."""
+    return np.asarray(np.sqrt(np.mean(changes**2, axis=0)))
+
+
 def activity(profile: Array) -> Array:
-    """How much the light typically changes from each part to the next."""
-    return np.asarray(np.abs(np.diff(profile)).mean(axis=0))
+    """How much the light changes from each part to the next."""
+    return typical(np.diff(profile))

@@ -43,7 +43,8 @@ def by_sync(sync: Channel, edge: str | None, light: Channel, expected: Expected,
             f"--sync {name} rises only {len(edges.rising)} times: name the channel with the triggers"
         )
     if edge is None:
-        edge = "both" if _toggles(edges, light) else "falling" if _idles_high(edges) else "rising"
+        edge = "falling" if _idles_high(edges) else "rising"
+        edge = "both" if _toggles(edges, light) else edge
         if edge != "rising":
             remarks.notes.append(f"took --sync {name}:{edge}; {name}:rising takes only its rising edges")
     if edge == "both":
@@ -53,7 +54,7 @@ def by_sync(sync: Channel, edge: str | None, light: Channel, expected: Expected,
         starts = edges.rising
     period = float(np.median(np.diff(starts)))
     # A digitiser that the first edge has started does not record that edge.
-    is_under_way = edges.starts_high or edge == "both"
+    is_under_way = (edges.starts_high or edge == "both") and len(starts) not in expected.lengths
     if is_under_way and _MOST_OF_FIRST * period <= starts[0] < _TOO_LATE * period:
         starts = np.concatenate([[min(starts[0] - period, 0)], starts])
     _check_even(starts, period, name, expected, remarks)
