@@ -8,7 +8,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from acquisition.sampling.config import SamplingTable
 from acquisition.sampling.exposures import exposure_plan, three_step_plan
-from acquisition.sampling.fourier import DITHER, fourier_patterns
+from acquisition.sampling.fourier import fourier_patterns
 from acquisition.sampling.hadamard import ORDERS, hadamard_patterns, scrambled_patterns
 from acquisition.sampling.masks import read_masks
 from acquisition.sampling.patterns import (
@@ -118,18 +118,19 @@ class FourierTable(CameraSampling):
     """By rising frequency, or at random with odds that fall with the frequency."""
     steps: int | None = Field(None, ge=3, le=4)
     """Exposures to a frequency. Default: 4, which are two pairs; or 3 if not `differential`."""
-    dither: int = Field(DITHER, ge=2, le=32)
-    """The bitmaps are this many times finer than the image, which gives dither² + 1 grey levels."""
+    dither: int | None = Field(None, ge=2, le=32)
+    """The bitmaps are this many times finer than the image. Default: 4, or up to 8 for a small image."""
 
     @property
     def _has_three_steps(self) -> bool:
         return self.steps == 3 if self.steps else not self.differential
 
     def patterns(self, seed: int) -> FourierPatterns:
-        check_shape([side * self.dither for side in self.shape], "sampling.shape times sampling.dither")
-        return fourier_patterns(
+        patterns = fourier_patterns(
             self.shape, self.order, self.count, seed, dither=self.dither, whole=self._has_three_steps
         )
+        check_shape([side * patterns.dither for side in self.shape], "sampling.shape times sampling.dither")
+        return patterns
 
     def plan(self, seed: int) -> CameraPlan:
         if self._has_three_steps:

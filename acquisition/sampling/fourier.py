@@ -12,12 +12,14 @@ from devices.errors import InputError, suggest
 from devices.randomness import uniform
 
 FOURIER_ORDERS = ("low-first", "variable-density")
-DITHER = 4  # mirrors along a pixel's side: 17 grey levels, which limit a photograph to about 40 dB
+# Mirrors along a pixel's side. Four give 17 grey levels, which limit a photograph to about 40 dB. A small
+# image has more detail within each pixel for the dither to see, and room for more mirrors.
+_LEAST_DITHER, _MOST_DITHER, _SMALL_BITMAP = 4, 8, 256
 _DENSITY_POWER = 4  # the odds of a frequency fall with this power of its radius
 
 
 def fourier_patterns(
-    shape: Shape, order: str, count: int, seed: int = 0, *, dither: int = DITHER, whole: bool = False
+    shape: Shape, order: str, count: int, seed: int = 0, *, dither: int | None = None, whole: bool = False
 ) -> FourierPatterns:
     """The first `count` patterns of an order; with `whole`, one more if the last frequency needs its sine."""
     if order not in FOURIER_ORDERS:
@@ -27,6 +29,7 @@ def fourier_patterns(
         raise InputError(
             f"a {shape[0]}×{shape[1]} image has 1 to {pixels} fringes, not {count}: check the shape"
         )
+    dither = dither or min(max(_SMALL_BITMAP // max(shape), _LEAST_DITHER), _MOST_DITHER)
     frequencies = _half_spectrum(shape)
     frequencies = frequencies[np.argsort(_rank(frequencies, shape, order, seed), kind="stable")]
     cosines = FourierPatterns(shape, frequencies, np.zeros(len(frequencies), bool), dither)

@@ -5,11 +5,19 @@ import math
 import numpy as np
 
 from acquisition.formats.meaning.camera.orders import gives_picture
-from acquisition.sampling.patterns import FourierPatterns, HadamardPatterns, MatrixPatterns, RasterPatterns
+from acquisition.formats.meaning.camera.roughness import roughness
+from acquisition.sampling.patterns import (
+    FourierPatterns,
+    HadamardPatterns,
+    MatrixPatterns,
+    RasterPatterns,
+    SimplexPatterns,
+)
 from acquisition.scan.value import CameraScan
 from devices.arrays import Array
 from reconstruction.camera.part import CameraPart
 from reconstruction.checks.agreeing import Agreeing, breaks_at, is_convincing
+from reconstruction.checks.dark_frames import delay_by_dark_frames
 from reconstruction.checks.delay import fitting_delay, one_series, splits_pairs, starts_wrongly
 from reconstruction.part import Outcome
 from reconstruction.settings import Settings
@@ -24,6 +32,7 @@ _GROSS_RESIDUAL = 0.75  # the image then explains less than half of their power
 _HELD_OUT = 8  # one reading in this many, for the full trial
 _PREDICTED = 0.75  # of their variation is left at most, where chance leaves all of it
 _REDUNDANT = 1.5  # readings to a pixel, from which a close fit is evidence in itself
+_LEAST_SMOOTHER = 0.04  # than chance; spectra in a wrong order came within 0.02 of it
 _POISSON = (0.5, 3)  # the variance of counts over their mean
 _FAINT_POSITIVE = 0.5  # of the most negative pixel
 
@@ -34,9 +43,13 @@ def check_camera(
     """Warnings. A good scan costs one round of agreement; only a doubtful one is looked into."""
     if len(part.readings.values) < _FEWEST or min(scan.shape) < _SMALLEST:
         return _polarity(scan, outcome.image, settings)
+    series = one_series(scan, frame, channel)
+    hides_delay = isinstance(part.patterns, RasterPatterns | SimplexPatterns | FourierPatterns)
+    if hides_delay and (delay := delay_by_dark_frames(series)):
+        return [_late(scan, delay)]
     if isinstance(part.patterns, RasterPatterns):
         return _check_raster(part) or _polarity(scan, outcome.image, settings)
-    agreeing, series = Agreeing(part), one_series(scan, frame, channel)
+    agreeing = Agreeing(part)
     detail = agreeing.detail(part.readings)
     if _is_flat(part, detail, outcome.image):
         return _polarity(scan, outcome.image, settings)
@@ -44,12 +57,8 @@ def check_camera(
     is_doubtful = not is_convincing(found) or misfit > _LARGE_RESIDUAL
     is_askew = is_doubtful or starts_wrongly(part) or splits_pairs(series)
     if is_askew and (delay := fitting_delay(series, part, agreeing)):
-        places = "1 place" if abs(delay) == 1 else f"{abs(delay)} places"
-        return [
-            f"the readings are {places} {'late' if delay > 0 else 'early'} for their patterns, so the image "
-            f"is wrong: pass --delay {scan.delay + delay}"
-        ]
-    if not part.is_ordered and not isinstance(part.patterns, MatrixPatterns) and (start := breaks_at(found)):
+        return [_late(scan, delay)]
+    if _are_all_alike(part) and (start := breaks_at(found)):
         return [
             f"from about pattern {start:,} on, the readings no longer agree with the earlier ones: check for "
             "a lost trigger there, or for a scene that moved"
@@ -61,6 +70,21 @@ def check_camera(
         if misfit > _GROSS_RESIDUAL or not _holds_after_all(scan, part, detail, misfit, settings):
             return [_no_picture(is_short=len(detail) < math.prod(scan.shape), knows_noise=noise is not None)]
     return _polarity(scan, outcome.image, settings)
+
+
+def _late(scan: CameraScan, delay: int) -> str:
+    places = "1 place" if abs(delay) == 1 else f"{abs(delay)} places"
+    return (
+        f"the readings are {places} {'late' if delay > 0 else 'early'} for their patterns, so the image "
+        f"is wrong: pass --delay {scan.delay + delay}"
+    )
+
+
+def _are_all_alike(part: CameraPart) -> bool:
+    """Whether late patterns are as easy to predict as early ones. Successive shifts sweep over the scene."""
+    if isinstance(part.patterns, SimplexPatterns):
+        return not (np.diff(part.patterns.shifts.astype(int)) == 1).all()
+    return not part.is_ordered and not isinstance(part.patterns, MatrixPatterns)
 
 
 def _check_raster(part: CameraPart) -> list[str]:
@@ -105,12 +129,15 @@ def _holds_after_all(
     patterns, readings = part.patterns, part.readings
     redundancy = len(detail) / math.prod(scan.shape)
     is_quiet = readings.noise is not None and readings.noise < _LARGE_RESIDUAL * _rms(detail)
-    if part.is_determined and is_quiet and scan.record.config is not None:
+    is_ours = scan.record.config is not None
+    if part.is_determined and is_quiet and is_ours:
         return True  # we showed these patterns ourselves, all of them, and they need no prior
     if isinstance(patterns, HadamardPatterns):
         if part.is_ordered:
             shown = HadamardPatterns(scan.shape, patterns.rows[readings.indices], patterns.columns)
             return gives_picture(readings.values, shown)
+    elif isinstance(patterns, FourierPatterns) and _is_pictures_spectrum(part, is_ours=is_ours and is_quiet):
+        return True
     elif redundancy >= _REDUNDANT and misfit < _LARGE_RESIDUAL:
         return True
     held = np.zeros(len(patterns), bool)
@@ -118,6 +145,17 @@ def _holds_after_all(
     basis = Settings(prior="basis", wavelet=settings.wavelet) if settings.prior == "basis" else Settings()
     predicted, observed, _, _ = part.predict(held, basis)
     return bool(np.std(observed - predicted) < _PREDICTED * np.std(observed))
+
+
+def _is_pictures_spectrum(part: CameraPart, *, is_ours: bool) -> bool:
+    """Whether Fourier readings give a smoother image than they would with random signs.
+
+    A texture's signs are random. If the order is sure to be ours, it is enough that the spectrum falls off.
+    """
+    values = part.readings.values / np.abs(part.readings.values).max()
+    values = np.pad(values[1:], (1, 0)).astype(np.float32)  # the all-on pattern says nothing of the order
+    by_luck = max(_LEAST_SMOOTHER, 1 / math.sqrt(len(values)))
+    return roughness(values, part.scaled_operator[0].adjoint, shuffle=is_ours) < 1 - by_luck
 
 
 def _mostly_noise(share: float) -> str:

@@ -14,7 +14,7 @@ from reconstruction.camera.part import CameraPart
 from reconstruction.camera.readings import Readings, clean
 from reconstruction.checks.agreeing import Agreeing, is_convincing
 
-_MOST_PLACES = 8
+MOST_PLACES = 8
 _PAIRS_LOOKED_AT = 2048
 _BALANCED = 0.4  # of the imbalance of strangers, and of the pairs as they are stored
 _LEAST_GAIN, _AMPLE_GAIN = 0.1, 0.25  # in the score; between these, a delay must halve the disagreement
@@ -30,10 +30,15 @@ def one_series(scan: CameraScan, frame: int, channel: int) -> CameraScan:
 
 
 def all_on_share(readings: Readings, patterns: Patterns) -> float:
-    """The first Hadamard measurement over the largest other. It is all on, so this should be 1 or more."""
-    if not isinstance(patterns, HadamardPatterns) or patterns.rows[readings.indices[0]] != 0:
+    """The first measurement over the largest other. If it is all on, this should be 1 or more."""
+    first = readings.indices[0]
+    if isinstance(patterns, HadamardPatterns) and patterns.rows[first] == 0:
+        all_on = readings.values[0]
+    elif isinstance(patterns, FourierPatterns) and not patterns.frequencies[first].any():
+        all_on = math.sqrt(2) * readings.values[0]  # see `Readings`
+    else:
         return math.inf
-    return float(readings.values[0] / (np.abs(readings.values[1:]).max() or 1))
+    return float(all_on / (np.abs(readings.values[1:]).max() or 1))
 
 
 def starts_wrongly(part: CameraPart) -> bool:
@@ -47,7 +52,7 @@ def splits_pairs(series: CameraScan) -> bool:
         (role[:-2] == Role.PATTERN) & (role[1:-1] == Role.COMPLEMENT) & held[2:] & held[:-2]
     )
     # The first few may have slipped into the reference frames, or hold the all-on pattern.
-    firsts = firsts[_MOST_PLACES:]
+    firsts = firsts[MOST_PLACES:]
     own, complement, following = (series.readings[0, firsts + step, 0] for step in range(3))
     return imbalance(complement, following) < _BALANCED * min(1, imbalance(own, complement))
 
@@ -70,7 +75,7 @@ def fitting_delay(series: CameraScan, part: CameraPart, agreeing: Agreeing) -> i
     now = agreeing.best(agreeing.detail(part.readings), thorough=True).score
     needed_gain = max(_LEAST_GAIN, min(_AMPLE_GAIN, (1 - now) / 2))
     scores = {}
-    for delay in range(-_MOST_PLACES, _MOST_PLACES + 1):
+    for delay in range(-MOST_PLACES, MOST_PLACES + 1):
         if not delay or (split and delay % 2 == 0):
             continue
         try:

@@ -1,6 +1,7 @@
 """Rasters, S-matrices and Fourier fringes: against their definitions, and from a config back to the scene."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -33,7 +34,7 @@ every_sampling = pytest.mark.parametrize(
 
 
 def config(sampling, shape, ratio, **device):
-    device = {"kind": "simulated-camera", "mirrors": [128, 128], **device}
+    device = {"kind": "simulated-camera", "mirrors": [256, 256], **device}
     return {"device": device, "sampling": {**sampling, "shape": shape, "ratio": ratio}}
 
 
@@ -139,6 +140,14 @@ def test_three_steps_lose_the_lamps_drift_and_survive_a_saturated_all_on_fringe(
     result = sparsescan.reconstruct(scan)
     assert sparsescan.score(result.image, scan.record.truth).psnr_db > 30
     assert ["saturated" in warning for warning in result.warnings] == [True]
+
+
+@pytest.mark.parametrize("sampling", SAMPLINGS[:6], ids=str)
+@pytest.mark.parametrize("delay", [-1, 2])
+def test_late_readings_are_told_though_they_may_only_shift_the_image(sampling, delay):
+    scan = sparsescan.acquire(config(sampling, [16, 16], 1))
+    late = replace(scan, readings=np.roll(scan.readings, delay, axis=1))
+    assert f"--delay {delay}" in sparsescan.reconstruct(late).warnings[-1]
 
 
 def test_a_raster_in_too_little_light_says_so():
