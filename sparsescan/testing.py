@@ -112,7 +112,7 @@ class Emulator:
         if device.query:
             keys["settle_s"] = 0
         if keys["saturation"] is None and device.saturation is not None:
-            keys["saturation"] = sys.float_info.max
+            keys["saturation"] = sys.float_info.max  # an ideal camera has none, and --set cannot remove a key
         return {f"device.{key}": value for key, value in keys.items() if value is not None}
 
     @property

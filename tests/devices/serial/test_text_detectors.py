@@ -178,6 +178,12 @@ def test_the_emulated_text_detector_gives_the_simulators_readings_through_faults
     assert all(scan.record.counters.values())
 
 
+def test_the_emulator_prints_all_the_time_without_a_query(direct):
+    with Emulator(bench(query=None, settle_s=0.01)) as emulator:
+        scan = sparsescan.acquire(emulator.config)
+    assert np.mean(scan.readings == direct.readings) > 0.8  # a busy machine may leave one late
+
+
 def test_a_scan_over_visa_on_loopback_and_the_emulators_error_queue(direct):
     with Emulator(bench(setup=["CONF:VOLT", "SYST:ERR?"]), tcp=True) as emulator:
         address = f"TCPIP::127.0.0.1::{emulator.port.rpartition(':')[2]}::SOCKET"
