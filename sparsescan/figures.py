@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from acquisition.sampling.patterns import CameraPlan, MatrixPatterns
+from acquisition.sampling.exposures import pattern_pictures
+from acquisition.sampling.patterns import CameraPlan
 from acquisition.sampling.readouts import ReadoutPlan
 from acquisition.scan.atomic import atomic_output
 from devices.arrays import Array
@@ -26,10 +27,7 @@ def sampling_picture(plan: CameraPlan | ReadoutPlan) -> Array:
     if isinstance(plan, ReadoutPlan):
         return kspace_mask(plan)
     patterns = plan.patterns
-    assert not isinstance(patterns, MatrixPatterns)
-    height, width = patterns.shape
-    packed = patterns.packed((np.array([0.01, 0.1, 0.4, 1]) * (len(patterns) - 1)).astype(int))
-    masks = np.unpackbits(packed, axis=1, count=height * width).reshape(4, height, width)
+    masks = pattern_pictures(patterns, (np.array([0.01, 0.1, 0.4, 1]) * (len(patterns) - 1)).astype(int))
     top, left = (max(side - 48, 0) // 2 for side in patterns.shape)
     tiles = masks[:, top : top + 48, left : left + 48].astype(float)
     tiles = np.pad(tiles, ((0, 0), (1, 1), (1, 1)), constant_values=0.6)

@@ -27,7 +27,7 @@ _FLAGS: dict[str, tuple[type, str, str]] = {
     "plan": (str, "CONFIG", "Single-pixel log: the config that describes its patterns."),
     "patterns": (str, "ARRAY", f"Single-pixel log: your own pattern stack or matrix; {_ARRAY}."),
     "family": (str, "NAME", "Single-pixel log: the family of its patterns."),
-    "order": (str, "NAME", "Single-pixel log: the Hadamard order, or auto to try them all."),
+    "order": (str, "NAME", "Single-pixel log: the order of its patterns, or auto to try them all."),
     "pattern_seed": (int, "N", "Single-pixel log: the seed of a random family or order. [default: 0]"),
     "pattern_count": (int, "N", "Single-pixel log: how many patterns were shown. [default: from the log]"),
     "frames": (int, "N", "Single-pixel log: how often all patterns were shown. [default: 1]"),

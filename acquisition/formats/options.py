@@ -32,7 +32,7 @@ Kept = TypeVar("Kept")
 CHOICES = {
     "trajectory_units": ("cycles/fov", "cycles/pixel", "rad/pixel", "edge"),
     "family": ("hadamard", "scrambled-hadamard", "random", "raster", "s-matrix", "fourier"),
-    "readings": ("single", "pairs", "halves", "differences"),
+    "readings": ("single", "pairs", "halves", "differences", "triples"),
     "decimal": ("point", "comma"),
     "image_origin": ("centre", "corner"),
     "polarity": ("rising", "falling", "complemented"),
@@ -149,7 +149,7 @@ class ReadOptions:
         sources = self.given("plan", "patterns") + self.given("family", "order")[:1]
         if len(sources) > 1:
             raise InputError(f"{' and '.join(sources)} each describe the patterns: give only one of them")
-        if self.order is not None and self.family not in (None, "hadamard"):
+        if self.order is not None and self.family in ("scrambled-hadamard", "random"):
             raise InputError(f"--order has no effect on --family {self.family}: leave one of them out")
 
     def given(self, *names: str) -> list[str]:

@@ -18,6 +18,8 @@ _HDF5 = rb"\x89HDF\r\n\x1a\n"
 _KINDS = (
     (rb"\x93NUMPY|PK\x03\x04|PK\x05\x06", "npy"),
     (rb"(?:.{512}|.{1024}|.{2048})?" + _HDF5, "hdf5"),  # HDF5 may follow a user block, as in MATLAB 7.3
+    (rb"(?:RIFF|RF64).{4}WAVE", "wav"),
+    (rb"TDSm", "tdms"),
     (rb"MATLAB 7\.3", "hdf5"),
     (rb".{124}(?:\x00\x01IM|\x01\x00MI)", "matlab"),
     (rb"(?:\x01\x00.{1024}|\x02\x00.{4,})?\x03\x00.{4}(?:<\?xml|<(?:\w+:)?ismrmrdHeader)", MRD_STREAM),
@@ -106,7 +108,7 @@ def _kind(path: Path, head: bytes) -> str:
         raise InputError(f"{path} is {GE}")
     raise InputError(
         f"{path} is damaged or in no known format: give a sparsescan scan, or a Siemens, ISMRMRD, fastMRI, "
-        "BART, MATLAB, NumPy, HDF5, Excel or text file"
+        "BART, MATLAB, NumPy, HDF5, Excel, WAV, TDMS or text file"
     )
 
 
