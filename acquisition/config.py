@@ -15,7 +15,6 @@ from acquisition.sampling.config import SamplingTable
 from acquisition.sampling.fourier import FOURIER_ORDERS
 from acquisition.sampling.hadamard import ORDERS
 from acquisition.sampling.kinds import SAMPLINGS
-from acquisition.sampling.kspace_config import MriSampling
 from acquisition.sampling.patterns import CameraPlan
 from acquisition.sampling.raster import RASTER_ORDERS
 from acquisition.sampling.readouts import ReadoutPlan
@@ -69,9 +68,7 @@ class Config:
 
     def plan(self) -> CameraPlan | ReadoutPlan:
         """The exposures of one frame, or the readouts of one slice."""
-        if isinstance(self.sampling, MriSampling):
-            return self.sampling.plan(self.seed, self.frames)
-        return self.sampling.plan(self.seed)
+        return self.sampling.plan(self.seed, self.frames)
 
     def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
         """Plain JSON values that `load_config` takes back; without `defaults`, only the keys given."""
@@ -93,10 +90,12 @@ class Config:
         }
 
 
-def build_camera(table: DeviceTable, plan: CameraPlan, seed: int) -> Camera:
+def build_camera(table: DeviceTable, plan: CameraPlan, seed: int, frames: int = 1) -> Camera:
     """The camera of a `[device]` table for this plan's bitmaps, not yet opened."""
     if isinstance(table, SimulatedCameraTable):
-        return table.build(plan.bitmap_shape, seed, dither=plan.dither)
+        return table.build(
+            plan.bitmap_shape, seed, dither=plan.dither, frames=frames, exposures_per_frame=len(plan)
+        )
     camera = table.build(plan.bitmap_shape, seed)
     assert isinstance(camera, Camera)
     return camera

@@ -90,7 +90,7 @@ def export_patterns(
     force: bool = False,
     track: Callable[[range], Iterable[int]] = iter,
 ) -> None:
-    """Write an image for each exposure of one frame. `track` wraps the loop, for a progress bar.
+    """Write an image for each exposure, until they repeat. `track` wraps the loop, for a progress bar.
 
     `force` replaces an earlier export, all of it, so that no stale image is left to be loaded with the new
     ones. Other files are left alone, and nothing is touched until every new image has been written.
@@ -105,7 +105,7 @@ def export_patterns(
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as name:
             draft = Path(name)
-            entries = list(_write_images(plan, placement, draft, suffix, track(range(len(plan)))))
+            entries = list(_write_images(plan, placement, draft, suffix, track(range(plan.period))))
             (draft / MANIFEST).write_text(_manifest(placement, entries), encoding="ascii")
             # The manifest goes first and comes last, so that it never describes a mixture.
             (folder / MANIFEST).unlink(missing_ok=True)
@@ -122,15 +122,16 @@ def export_patterns(
 def _write_images(
     plan: CameraPlan, placement: Placement, folder: Path, suffix: str, exposures: Iterable[int]
 ) -> Iterator[dict[str, object]]:
-    digits = max(5, len(str(len(plan) - 1)))  # all names are equally long, so any tool sorts them rightly
+    digits = max(5, len(str(plan.period - 1)))  # all names are equally long, so any tool sorts them rightly
     for exposure in exposures:
         shown, file = bitmaps(plan, exposure, exposure + 1), f"exposure-{exposure:0{digits}}.{suffix}"
+        place = exposure % len(plan)
         rows = placement.place(shown.unpack()[0])
         (folder / file).write_bytes(_ENCODERS[suffix](rows, placement.mirrors[1]))
         yield {
             "file": file,
-            "role": Role(plan.role[exposure]).name.lower(),
-            "pattern": int(plan.index[exposure]) if plan.index[exposure] >= 0 else None,
+            "role": Role(plan.role[place]).name.lower(),
+            "pattern": int(plan.index[place]) if plan.index[place] >= 0 else None,
             "crc32": zlib.crc32(shown.packed.tobytes()),
         }
 

@@ -206,7 +206,7 @@ def _instrument(
                 readouts_per_frame=len(plan) * plan.slices,
             )
         if isinstance(plan, CameraPlan):
-            return build_camera(config.device, plan, config.seed)
+            return build_camera(config.device, plan, config.seed, config.frames)
         return config.device.build(config.sampling.shape, config.seed)
     needed = "Camera" if isinstance(plan, CameraPlan) else "Scanner"
     if not isinstance(device, Camera if needed == "Camera" else Scanner):

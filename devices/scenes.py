@@ -61,7 +61,7 @@ def read_scene(scene: str | Path, shape: Shape) -> Array:
     A built-in picture is cropped to the proportions of `shape`; a file is kept whole.
     """
     if scene in BUILT_IN:
-        return _built_in(str(scene), shape)
+        return grey(built_in(str(scene), shape))
     path = Path(scene)
     if not path.is_file():
         advice = missing_file(path) or suggest(path.name, BUILT_IN)
@@ -87,11 +87,11 @@ def resample(image: Array, shape: Shape) -> Array:
     return np.ascontiguousarray(image)
 
 
-def _built_in(name: str, shape: Shape) -> Array:
+def built_in(name: str, shape: Shape) -> Array:
+    """(y, x) or (y, x, RGB), cropped to the proportions of `shape`."""
     from skimage import data
 
-    pixels = data.shepp_logan_phantom() if name == "phantom" else getattr(data, name)() / 255
-    image = grey(pixels)
+    image: Array = data.shepp_logan_phantom() if name == "phantom" else getattr(data, name)() / 255
     zoom = min(image.shape[0] / shape[0], image.shape[1] / shape[1])
     height, width = (max(1, round(zoom * side)) for side in shape)
     top, left = (image.shape[0] - height) // 2, (image.shape[1] - width) // 2

@@ -51,7 +51,8 @@ class Emulator:
         def build(shape: Shape) -> Camera:
             check_shape(shape, "sampling.shape")
             dither = plan.dither if shape == plan.bitmap_shape else 1
-            return table.build(shape, self._config.seed, dither=dither)
+            seed, frames = self._config.seed, self._config.frames
+            return table.build(shape, seed, dither=dither, frames=frames, exposures_per_frame=len(plan))
 
         self._server: Server | TextServer
         line: dict[str, Any] = {"faults": faults, "seed": self._config.seed, "baud": baud, "tcp": tcp}
@@ -62,7 +63,7 @@ class Emulator:
             self._server = TextServer(build, plan.bitmap_shape, keys, **line)
         else:
             exposure_s = 1 / (table.pattern_rate_hz * table.speed) if table.realtime else 0.0
-            self._server = Server(Bench(build, partial(bitmaps, plan), len(plan), exposure_s), **line)
+            self._server = Server(Bench(build, partial(bitmaps, plan), plan.period, exposure_s), **line)
 
     def __enter__(self) -> Self:
         self._server.__enter__()
@@ -131,6 +132,8 @@ def _simulated(config: Config) -> tuple[SimulatedCameraTable, CameraPlan]:
             'the emulator is a single-pixel camera: give a config whose device.kind is "simulated-camera", '
             '"serial-camera" or "paired-camera"'
         )
+    if "channel" in (table.scene_axes or ""):
+        raise InputError("the emulator has one detector: remove channel from device.scene_axes")
     return table, plan
 
 

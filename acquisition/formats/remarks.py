@@ -14,6 +14,7 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    column_titles: list[str] = field(default_factory=list)  # of the columns that were taken for readings
 
     def onto(self, scan: S, format: str | None = None) -> S:
         record = replace(

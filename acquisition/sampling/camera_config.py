@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from acquisition.sampling.config import SamplingTable
 from acquisition.sampling.exposures import exposure_plan, three_step_plan
 from acquisition.sampling.fourier import fourier_patterns
-from acquisition.sampling.hadamard import ORDERS, hadamard_patterns, scrambled_patterns
+from acquisition.sampling.hadamard import DRAWN_ORDERS, ORDERS, hadamard_patterns, scrambled_patterns
 from acquisition.sampling.masks import read_masks
 from acquisition.sampling.patterns import (
     BinaryPatterns,
@@ -20,7 +20,7 @@ from acquisition.sampling.patterns import (
 )
 from acquisition.sampling.raster import raster_patterns
 from acquisition.sampling.simplex import simplex_patterns, simplex_size
-from acquisition.scan.limits import check_patterns, check_shape
+from acquisition.scan.limits import check_measurements, check_patterns, check_shape
 from devices.config_table import ConfigPath, config_path
 from devices.errors import InputError, suggest
 from devices.randomness import words
@@ -33,6 +33,8 @@ class CameraSampling(SamplingTable):
     """Follow each pattern by its complement; false is single-shot, with half the exposures."""
     references: bool = True
     """Add dark frames and, in a single-shot scan, all-on frames, to follow offset and drift."""
+    vary: bool = False
+    """Give each frame patterns of its own."""
 
     @property
     def count(self) -> int:
@@ -41,8 +43,22 @@ class CameraSampling(SamplingTable):
     @abstractmethod
     def patterns(self, seed: int) -> BinaryPatterns | FourierPatterns: ...
 
-    def plan(self, seed: int) -> CameraPlan:
+    def plan(self, seed: int, frames: int = 1) -> CameraPlan:
+        plan = self._first_frame(seed)
+        if not self.vary:
+            return plan
+        if advice := self._why_fixed():
+            raise InputError(f"sampling.vary needs patterns that are drawn at random: {advice}, or remove it")
+        check_measurements(frames * len(plan), "frames and sampling.vary")
+        later = [self.patterns(int(word)) for word in words(seed, "frames", frames - 1)]
+        return plan.showing([plan.patterns, *later])
+
+    def _first_frame(self, seed: int) -> CameraPlan:
         return exposure_plan(self.patterns(seed), differential=self.differential, references=self.references)
+
+    def _why_fixed(self) -> str | None:
+        """What to change so that the seed chooses the patterns; None if it does."""
+        return None
 
 
 class HadamardTable(CameraSampling):
@@ -50,7 +66,7 @@ class HadamardTable(CameraSampling):
 
     kind: Literal["hadamard"] = "hadamard"
     order: str = "cake-cutting"
-    """natural, sequency, cake-cutting, zigzag, russian-doll or random."""
+    """natural, sequency, cake-cutting, zigzag, russian-doll, random or variable-density."""
 
     @field_validator("order")
     @classmethod
@@ -61,6 +77,9 @@ class HadamardTable(CameraSampling):
 
     def patterns(self, seed: int) -> BinaryPatterns:
         return hadamard_patterns(self.shape, self.order, self.count, seed)
+
+    def _why_fixed(self) -> str | None:
+        return None if self.order in DRAWN_ORDERS else 'set sampling.order = "variable-density"'
 
 
 class ScrambledTable(CameraSampling):
@@ -96,6 +115,9 @@ class RasterTable(CameraSampling):
         order = self.order or ("rows" if is_whole else "random")
         return raster_patterns(self.shape, order, self.count, seed)
 
+    def _why_fixed(self) -> str | None:
+        return None if self.order in (None, "random") else 'set sampling.order = "random"'
+
 
 class SimplexTable(CameraSampling):
     """Shifts of one cyclic S-matrix mask. A ratio of 1 shows all: at times a few more than pixels."""
@@ -108,6 +130,9 @@ class SimplexTable(CameraSampling):
         if self.count == self.shape[0] * self.shape[1]:
             return simplex_patterns(self.shape, self.order or "cyclic", simplex_size(self.count), seed)
         return simplex_patterns(self.shape, self.order or "random", self.count, seed)
+
+    def _why_fixed(self) -> str | None:
+        return None if self.order in (None, "random") else 'set sampling.order = "random"'
 
 
 class FourierTable(CameraSampling):
@@ -132,7 +157,11 @@ class FourierTable(CameraSampling):
         check_shape([side * patterns.dither for side in self.shape], "sampling.shape times sampling.dither")
         return patterns
 
-    def plan(self, seed: int) -> CameraPlan:
+    def _why_fixed(self) -> str | None:
+        is_drawn = self.order == "variable-density" and not self._has_three_steps
+        return None if is_drawn else 'set sampling.order = "variable-density" and sampling.steps = 4'
+
+    def _first_frame(self, seed: int) -> CameraPlan:
         if self._has_three_steps:
             return three_step_plan(self.patterns(seed), references=self.references)
         return exposure_plan(self.patterns(seed), references=self.references)
@@ -166,6 +195,9 @@ class MasksTable(CameraSampling):
                 f"{len(masks)}: leave the ratio out to show them all"
             )
         return MaskPatterns(self.shape, masks.bits[: self.count])
+
+    def _why_fixed(self) -> str | None:
+        return "show all your masks as one frame and reconstruct with --frame-length"
 
 
 CAMERA_TABLES = (

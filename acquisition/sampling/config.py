@@ -29,5 +29,5 @@ class SamplingTable(Table):
         return self
 
     @abstractmethod
-    def plan(self, seed: int) -> CameraPlan | ReadoutPlan:
+    def plan(self, seed: int, frames: int = 1) -> CameraPlan | ReadoutPlan:
         """What to measure for one frame or slice, in order."""

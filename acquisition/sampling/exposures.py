@@ -1,5 +1,7 @@
 """From patterns to exposures: complements, reference frames, and the bitmaps that the mirrors show."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from acquisition.sampling.patterns import (
@@ -67,6 +69,10 @@ def phases_deg(patterns: FourierPatterns, index: Array, role: Array) -> Array:
 
 def bitmaps(plan: CameraPlan, start: int, stop: int) -> Bitmaps:
     """The mirror states of exposures `start` to `stop`, numbered through all frames of a scan."""
+    if plan.by_frame:
+        edges = [start, *range(start - start % len(plan) + len(plan), stop, len(plan)), stop]
+        pieces = [bitmaps(plan.frame(low // len(plan)), low, high).packed for low, high in pairwise(edges)]
+        return Bitmaps(plan.bitmap_shape, np.concatenate(pieces))
     exposures = np.arange(start, stop) % len(plan)
     index, role, patterns = np.maximum(plan.index[exposures], 0), plan.role[exposures], plan.patterns
     if isinstance(patterns, MatrixPatterns) or (role == Role.DIFFERENCE).any():

@@ -13,7 +13,9 @@ import numpy as np
 from acquisition.sampling.patterns import HadamardPatterns
 from devices.arrays import Array, Shape
 from devices.errors import InputError, suggest
-from devices.randomness import permutation
+from devices.randomness import permutation, uniform
+
+_DENSITY_POWER = 2.5  # the odds of a row fall with this power of its sign changes; stills favour 3, films 2
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,15 @@ def _random(y: _Axis, x: _Axis, seed: int) -> list[Array]:
     return [np.argsort(_shuffled_rows(y.length * x.length, seed)).reshape(y.length, x.length)]
 
 
+def _variable_density(y: _Axis, x: _Axis, seed: int) -> list[Array]:
+    """Sorting by a random waiting time over the odds makes every beginning a draw at those odds."""
+    waits = -np.log(uniform(seed, "density", y.length * x.length)).reshape(y.length, x.length)
+    waits[0, 0] = 0  # no other row measures the image's mean
+    side = max(y.length, x.length)  # so that detail of one size counts alike along both axes
+    fineness = 1 + y.changes * side / y.length + x.changes * side / x.length
+    return [waits * fineness**_DENSITY_POWER]
+
+
 def _shuffled_rows(count: int, seed: int) -> Array:
     """Row 0 stays first: no other row measures the image's mean."""
     return np.concatenate([[0], 1 + permutation(seed, "rows", count - 1)])
@@ -78,12 +89,14 @@ _KEYS: dict[str, Callable[[_Axis, _Axis, int], list[Array]]] = {
     "zigzag": _zigzag,
     "russian-doll": _russian_doll,
     "random": _random,
+    "variable-density": _variable_density,
 }
 ORDERS = tuple(_KEYS)
+DRAWN_ORDERS = ("random", "variable-density")  # those that depend on the seed
 
 
 def hadamard_patterns(shape: Shape, order: str, count: int, seed: int = 0) -> HadamardPatterns:
-    """The first `count` patterns of an order. Only the order "random" uses the seed."""
+    """The first `count` patterns of an order. Only `DRAWN_ORDERS` use the seed."""
     if order not in _KEYS:
         raise InputError(f"unknown order '{order}': {suggest(order, ORDERS)}")
     _check_count(shape, count)

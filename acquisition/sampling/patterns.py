@@ -1,8 +1,13 @@
-"""The patterns of a single-pixel scan, and the order in which the mirrors show them."""
+"""The patterns of a single-pixel scan, and the order in which the mirrors show them.
 
-from dataclasses import dataclass
+Each family's `chosen_by` names the fields that say which of its patterns these are.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,6 +26,7 @@ class HadamardPatterns:
     shape: Shape
     rows: Array  # uint32 (pattern,)
     columns: Array  # uint32 (y * x,)
+    chosen_by: ClassVar = ("rows",)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -60,6 +66,7 @@ class MaskPatterns:
 
     shape: Shape
     bits: Array
+    chosen_by: ClassVar = ("bits",)
 
     def __len__(self) -> int:
         return len(self.bits)
@@ -80,6 +87,7 @@ class RandomPatterns:
     shape: Shape
     count: int
     key: int
+    chosen_by: ClassVar = ("key",)
 
     def __len__(self) -> int:
         return self.count
@@ -105,6 +113,7 @@ class MatrixPatterns:
 
     shape: Shape
     matrix: Array  # float32 or float64 (pattern, y * x)
+    chosen_by: ClassVar = ("matrix",)
 
     def __len__(self) -> int:
         return len(self.matrix)
@@ -116,6 +125,7 @@ class RasterPatterns:
 
     shape: Shape
     pixels: Array  # uint32 (pattern,)
+    chosen_by: ClassVar = ("pixels",)
 
     def __len__(self) -> int:
         return len(self.pixels)
@@ -137,6 +147,7 @@ class SimplexPatterns:
     shape: Shape
     sequence: Array  # bool (n,)
     shifts: Array  # uint32 (pattern,)
+    chosen_by: ClassVar = ("shifts",)
 
     def __len__(self) -> int:
         return len(self.shifts)
@@ -159,6 +170,7 @@ class FourierPatterns:
     frequencies: Array  # int32 (pattern, 2): (ky, kx) in cycles per field of view; never both k and -k
     is_sine: Array  # bool (pattern,)
     dither: int
+    chosen_by: ClassVar = ("frequencies", "is_sine")
 
     def __len__(self) -> int:
         return len(self.frequencies)
@@ -201,9 +213,36 @@ class CameraPlan:
     patterns: Patterns
     index: Array  # int32 (exposure,): the pattern of each exposure; -1 for DARK and BRIGHT
     role: Array  # uint8 (exposure,): a Role
+    # Where each frame has patterns of its own: their `chosen_by` fields, with a first axis of frames.
+    # `patterns` are then those of the first frame.
+    by_frame: Mapping[str, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.role)
+
+    @property
+    def distinct_frames(self) -> int:
+        """After this many, the patterns repeat."""
+        return max(map(len, self.by_frame.values()), default=1)
+
+    @property
+    def period(self) -> int:
+        """The same in exposures: what a DMD must be preloaded with."""
+        return self.distinct_frames * len(self)
+
+    def frame(self, number: int) -> "CameraPlan":
+        """The plan of one frame, with the patterns that it shows."""
+        if not self.by_frame:
+            return self
+        own = {name: values[number % len(values)] for name, values in self.by_frame.items()}
+        plain: dict[str, Any] = {name: value if value.ndim else int(value) for name, value in own.items()}
+        return replace(self, patterns=replace(self.patterns, **plain), by_frame={})
+
+    def showing(self, frames: Sequence[Patterns]) -> "CameraPlan":
+        """The same exposures, with these patterns in each frame. They may differ only in `chosen_by`."""
+        names = frames[0].chosen_by if len(frames) > 1 else ()
+        by_frame = {name: np.array([getattr(each, name) for each in frames]) for name in names}
+        return replace(self, patterns=frames[0], by_frame=by_frame)
 
     @property
     def dither(self) -> int:

@@ -19,19 +19,24 @@ from acquisition.sampling.patterns import (
 )
 from acquisition.scan import limits
 from acquisition.scan.container import ChecksumError, get, put, set_attributes, text
-from devices.arrays import Shape
+from devices.arrays import Array, Shape
 from devices.errors import InputError
 
 
 def version(plan: CameraPlan) -> int:
     """The oldest version of the format that can hold it."""
-    return 2 if isinstance(plan.patterns, RasterPatterns | SimplexPatterns | FourierPatterns) else 1
+    is_new_family = isinstance(plan.patterns, RasterPatterns | SimplexPatterns | FourierPatterns)
+    return 2 if is_new_family or plan.by_frame else 1
 
 
 def write(group: h5py.Group, plan: CameraPlan) -> None:
     put(group, "index", plan.index, "i4", pack=True)
     put(group, "role", plan.role, "u1", pack=True)
     set_attributes(group, count=len(plan.patterns))
+    if plan.by_frame:
+        by_frame = group.create_group("by_frame")
+        for name, values in plan.by_frame.items():
+            put(by_frame, name, values, "u1" if values.dtype == bool else None, pack=True)
     match patterns := plan.patterns:
         case HadamardPatterns():
             set_attributes(group, patterns="hadamard")
@@ -66,7 +71,24 @@ def read(group: h5py.Group, shape: Shape, path: Path) -> CameraPlan:
         raise ChecksumError("/plan names patterns that it does not hold")
     if role.max() >= Role.STEP_0 and not isinstance(patterns, FourierPatterns):
         raise ChecksumError("/plan has phase steps, but no fringes")
-    return CameraPlan(patterns, index, role)
+    if "by_frame" not in group:
+        return CameraPlan(patterns, index, role)
+    return CameraPlan(patterns, index, role, _by_frame(group, patterns, path))
+
+
+def _by_frame(group: h5py.Group, first: Patterns, path: Path) -> dict[str, Array]:
+    frames, found = int(group.attrs["frames"]), {}
+    limits.check_measurements(frames * len(first), path)
+    for name in first.chosen_by:
+        like = np.asarray(getattr(first, name))
+        found[name] = get(group["by_frame"], name, path, frames, *like.shape).astype(like.dtype)
+        if not np.array_equal(found[name][0], like):
+            raise ChecksumError(f"/plan/by_frame/{name} does not begin with /plan/{name}")
+    ends = {"pixels": first.shape[0] * first.shape[1], "shifts": len(getattr(first, "sequence", ()))}
+    ends["rows"] = 2 * getattr(first, "size", 0)
+    if any(values.max() >= ends[name] for name, values in found.items() if name in ends):
+        raise ChecksumError("/plan/by_frame names patterns that do not exist")
+    return found
 
 
 def _patterns(group: h5py.Group, shape: Shape, path: Path) -> Patterns:

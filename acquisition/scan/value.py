@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import overload
 
-from acquisition.sampling.patterns import CameraPlan, Patterns
+from acquisition.sampling.patterns import CameraPlan
 from acquisition.scan.geometry import Geometry
 from devices.arrays import Array, Shape
 
@@ -46,7 +46,6 @@ class CameraScan:
     gain: float = 1.0
     saturation: float | None = None
     delay: int = 0  # how many places the readings have been moved forward since they were stored
-    own_patterns: Sequence[Patterns] = ()
 
     @property
     def shape(self) -> Shape:
@@ -62,23 +61,16 @@ class CameraScan:
         fits = isinstance(names, list) and len(names) == self.readings.shape[2] > 1
         return tuple(names) if fits and all(isinstance(name, str | int | float) for name in names) else ()
 
-    @property
-    def varies(self) -> bool:
-        """Whether each frame has patterns of its own."""
-        return bool(self.own_patterns)
-
     def frame(self, number: int) -> "CameraScan":
         """One frame as a scan, with the patterns that it showed."""
         span = slice(number, number + 1)
-        plan = replace(self.plan, patterns=self.own_patterns[number]) if self.own_patterns else self.plan
         times_s = None if self.times_s is None else self.times_s[span]
         return replace(
             self,
-            plan=plan,
+            plan=self.plan.frame(number),
             readings=self.readings[span],
             held=self.held[span],
             times_s=times_s,
-            own_patterns=(),
         )
 
     def __repr__(self) -> str:

@@ -50,10 +50,12 @@ class Photodiode:
     def read(self, first: int, light: Array, light_before: Array) -> Array:
         """Readings of the exposures numbered from `first`, given the light of each and of the one before.
 
-        Shot noise is Gaussian with Poisson's variance, which is close from a few dozen photons up.
+        All are (exposure, channel). Shot noise is Gaussian with Poisson's variance, which is close from a few
+        dozen photons up.
         """
         signal = light + self.settling * (light_before - light)
         variance = self.read_noise**2 + np.maximum(signal / self.full_light, 0) / self.photons
-        noise = np.sqrt(variance) * normal(self.seed, "detector", len(light), first)
+        draws = normal(self.seed, "detector", light.size, first * light.shape[1])
+        noise = np.sqrt(variance) * draws.reshape(light.shape)
         readings = self.gain * (signal + self.full_light * (self.dark_offset + noise))
         return np.asarray(np.clip(np.rint(readings), 0, self.saturation) if self.saturation else readings)

@@ -3,18 +3,24 @@
 import math
 import time
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from devices.arrays import Array, Shape
+from devices.clips import SceneAxes
 from devices.clock import Clock, Pacer
 from devices.config_table import DeviceTable
 from devices.errors import InputError
-from devices.protocols import Camera
-from devices.scenes import SceneName, read_flat_scene, resample
+from devices.protocols import Camera, DeviceInfo
+from devices.scenes import SceneName, resample
+
+if TYPE_CHECKING:
+    from devices.camera.scene import Scene
 
 _DLP7000 = (768, 1024)
+_MAX_PIXELS = 1 << 24  # over all channels of a frame; a film with more in all goes without a truth
 # Each flaw's value on a decent bench, and on an ideal instrument.
 _FLAWS = {
     "contrast": (1000, math.inf),
@@ -38,6 +44,12 @@ class SimulatedCameraTable(DeviceTable):
     kind: Literal["simulated-camera"] = "simulated-camera"
     scene: SceneName = "camera"
     """An image file or `.npy` array, relative to the config file, or a built-in name."""
+    scene_axes: SceneAxes | None = None
+    """Says that the scene moves, has channels, or both. A built-in picture then sways, or is in colour."""
+    channels: list[str] | list[float] | None = None
+    """The names of the scene's channels, or their wavelengths in nm; red, green and blue if there
+    are three.
+    """
     ideal: bool = False
     """No noise or flaw, except those that are given explicitly."""
     snr_db: float | None = Field(None, ge=-20, le=200)
@@ -75,17 +87,30 @@ class SimulatedCameraTable(DeviceTable):
     speed: float = Field(1.0, ge=1e-3)
     """With `realtime`, run this many times faster than the instrument."""
 
-    def build(self, shape: Shape, seed: int, clock: Clock = time, *, dither: int = 1) -> Camera:
-        """`shape` is the bitmaps'. `blur_px` and `snr_db` go by image pixels, `dither` times as wide."""
+    def build(
+        self,
+        shape: Shape,
+        seed: int,
+        clock: Clock = time,
+        *,
+        dither: int = 1,
+        frames: int = 1,
+        exposures_per_frame: int = 1,
+    ) -> Camera:
+        """`shape` is the bitmaps'. `blur_px` and `snr_db` go by image pixels, `dither` times as wide.
+
+        A scene that moves has `frames` states, and holds still in each for `exposures_per_frame` exposures.
+        """
         from devices.camera.dmd import Dmd
         from devices.camera.photodiode import Photodiode
+        from devices.camera.scene import camera_scene
         from devices.camera.simulated import SimulatedCamera
 
-        scene = read_flat_scene(self.scene, shape)
-        truth = resample(scene, shape)
+        scene = camera_scene(self.scene, self.scene_axes, self.channels, shape, frames)
+        truth, brightest = self._on_the_grid(scene, shape)
         mirrors, binning = self._layout(shape)
-        flaws = self._flaws(resample(truth, (shape[0] // dither, shape[1] // dither)))
-        if flaws["adc_bits"] and -truth[truth < 0].sum() > 0.01 * truth[truth > 0].sum():
+        flaws = self._flaws(resample(brightest, (shape[0] // dither, shape[1] // dither)))
+        if flaws["adc_bits"] and -brightest[brightest < 0].sum() > 0.01 * brightest[brightest > 0].sum():
             raise InputError(
                 f"scene {self.scene} has negative values, which no light has: shift it, or set ideal = true"
             )
@@ -95,21 +120,43 @@ class SimulatedCameraTable(DeviceTable):
         optics = {name: flaws.pop(name) for name in ("contrast", "stuck_mirrors", "blur_px")}
         optics["blur_px"] *= dither
         photodiode = Photodiode(
-            full_light=_full_light(truth),
+            full_light=_full_light(brightest),
             adc_bits=int(flaws.pop("adc_bits")),
             adc_fill=self.adc_fill,
             drift_time_s=self.drift_time_s,
             seed=seed,
             **flaws,
         )
+        gain = photodiode.gain * (1 - 1 / optics["contrast"])
         return SimulatedCamera(
-            Dmd(scene, shape, binning=binning, seed=seed, **optics),
+            lambda frame: [
+                Dmd(plane, shape, binning=binning, seed=seed, **optics) for plane in scene.planes(frame)
+            ],
             photodiode,
+            frame_of=lambda exposures: exposures // exposures_per_frame % scene.frames,
             pattern_rate_hz=self.pattern_rate_hz,
-            identity=identity,
-            truth=truth,
+            info=DeviceInfo(identity, gain, photodiode.saturation, truth, scene.channels),
             pacer=Pacer(clock if self.realtime else None, self.speed),
         )
+
+    def _on_the_grid(self, scene: "Scene", shape: Shape) -> tuple[Array | None, Array]:
+        """The truth, ([frame,] [channel,] y, x); and its plane with most light, which sets the
+        detector's range.
+        """
+        frame_pixels = max(len(scene.channels), 1) * shape[0] * shape[1]
+        if frame_pixels > _MAX_PIXELS:
+            raise InputError(
+                f"{len(scene.channels):,} channels of {shape[0]}×{shape[1]} are past the simulated camera's "
+                f"limit of {_MAX_PIXELS:,} values: lower sampling.shape, or give a scene with fewer channels"
+            )
+        truth, brightest = [], np.zeros(shape)
+        for frame in range(scene.frames):
+            planes = resample(scene.planes(frame), shape)
+            brightest = max([brightest, *planes], key=lambda plane: np.abs(plane).sum())
+            if scene.frames * frame_pixels <= _MAX_PIXELS:
+                truth.append(planes)
+        stack = [length for length in (scene.frames, len(scene.channels)) if length > 1]
+        return np.stack(truth).reshape(*stack, *shape) if truth else None, brightest
 
     def _flaws(self, truth: Array) -> dict[str, float]:
         flaws: dict[str, float] = {name: values[self.ideal] for name, values in _FLAWS.items()}

@@ -48,9 +48,7 @@ class CameraPart:
 
     @cached_property
     def is_ordered(self) -> bool:
-        """Whether the patterns are regular. Scrambling the pixels, like drawing masks at random,
-        ends that.
-        """
+        """Whether the patterns are regular: scrambled pixels and random masks are not."""
         patterns = self.patterns
         if isinstance(patterns, HadamardPatterns):
             return bool((patterns.columns[1:] > patterns.columns[:-1]).all())
@@ -69,6 +67,12 @@ class CameraPart:
     def scaled_operator(self) -> tuple[Operator, float]:
         """An operator, and the gain with which it gives the readings."""
         return scaled_pattern_operator(self.patterns, self.readings.indices, self.readings.signed)
+
+    @property
+    def values_less_offset(self) -> Array:
+        """The readings, less a constant that they plainly hold."""
+        offset = self._offset()
+        return np.asarray(self.readings.values - (offset.level if offset and offset.is_sure else 0.0))
 
     def solve(self, settings: Settings, run: Run, start: Array | None = None) -> Outcome:
         return self._solve(settings, run, start)[0]
@@ -119,7 +123,7 @@ class CameraPart:
         The linear inverse of too few readings would then lose most of the image's mean.
         """
         is_short = len(self.readings.indices) <= math.prod(self.patterns.shape)
-        if offset is None or (settings.prior == "none" and is_short):
+        if offset is None or (settings._prior.is_linear and is_short):
             return False
         return offset.is_sure or offset.is_precise
 
@@ -132,7 +136,7 @@ class CameraPart:
             scaled = settings._rescaled(1 / self.scaled_operator[1])
             return solve(replace(problem, pixels=PixelTerm(nonnegative)), scaled, run)
 
-        if settings.nonnegative is not None or settings.prior == "none":
+        if settings.nonnegative is not None or settings._prior.is_linear:
             return solved(bool(settings.nonnegative)), []
         found = solved(bool(light := self._is_light(offset)))
         if light is None and found.image.min() > -_SIGNED_DEPTH * found.image.max():

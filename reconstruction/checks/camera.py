@@ -136,9 +136,9 @@ def _holds_after_all(
         if part.is_ordered:
             shown = HadamardPatterns(scan.shape, patterns.rows[readings.indices], patterns.columns)
             return gives_picture(readings.values, shown)
-    elif isinstance(patterns, FourierPatterns) and _is_pictures_spectrum(part, is_ours=is_ours and is_quiet):
-        return True
-    elif redundancy >= _REDUNDANT and misfit < _LARGE_RESIDUAL:
+    elif (
+        isinstance(patterns, FourierPatterns) and _is_pictures_spectrum(part, is_ours=is_ours and is_quiet)
+    ) or (redundancy >= _REDUNDANT and misfit < _LARGE_RESIDUAL):
         return True
     held = np.zeros(len(patterns), bool)
     held[readings.indices[_HELD_OUT - 1 :: _HELD_OUT]] = True

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from acquisition.sampling.patterns import HadamardPatterns
+from acquisition.sampling.patterns import FourierPatterns, HadamardPatterns, Patterns
 from devices.arrays import Array
 from reconstruction.camera.part import CameraPart
 from reconstruction.operators.conditioning import Subset, without_dominant_mean
@@ -56,22 +56,26 @@ class CameraWindow:
 
 def _frame(part: CameraPart, parts: Sequence[CameraPart], number: int) -> Frame:
     operator, gain = part.scaled_operator
-    operator, data = without_dominant_mean(operator, (part.readings.values / gain).astype(np.float32))
+    operator, data = without_dominant_mean(operator, (part.values_less_offset / gain).astype(np.float32))
     frame = Frame(operator, data)
     return replace(frame, spare=lambda: _spared(frame, _are_rare(part, parts), number))
 
 
 def _are_rare(part: CameraPart, parts: Sequence[CameraPart]) -> Array:
     """Patterns that few frames showed are like those that a frame lacks, and so can stand for them."""
-    shown = [
-        each.patterns.rows[each.readings.indices]
-        for each in (part, *parts)
-        if isinstance(each.patterns, HadamardPatterns)
-    ]
-    if not shown:
+    if not part.is_ordered:
         return np.ones(len(part.readings.indices), bool)
-    counts = np.bincount(np.concatenate(shown[1:]))[shown[0]]
+    own, *others = (_numbers(each.patterns)[each.readings.indices] for each in (part, *parts))
+    counts = np.bincount(np.concatenate(others))[own]
     return np.asarray(counts <= np.sort(counts)[int(_RARE * len(counts))])
+
+
+def _numbers(patterns: Patterns) -> Array:
+    """One for each ordered pattern, which is the same in every frame."""
+    if isinstance(patterns, HadamardPatterns):
+        return patterns.rows
+    assert isinstance(patterns, FourierPatterns)
+    return np.asarray(np.ravel_multi_index(tuple(patterns.frequencies.T), patterns.shape, mode="wrap"))
 
 
 def _spared(frame: Frame, rare: Array, seed: int) -> tuple[Frame, Array] | None:

@@ -43,6 +43,10 @@ def in_components(
 ) -> Result:
     """Solve for the components, which have both signs, and mix them back into the channels."""
     found, channels = _principal_components(scan), scan.readings.shape[2]
+    if len(found.spectra) == channels:  # nothing is left out, and only the channels are known to be positive
+        result = solve(scan, settings)
+        note = f"the {channels} channels are no mixtures of fewer spectra, so each was solved alone"
+        return replace(result, notes=(*result.notes, note))
     is_series = len(scan.readings) > 1 or settings.frame_length
     result = solve(found.scan, replace(settings, nonnegative=False, joint=True if is_series else None))
     cube = found.expanded(result.image.reshape(-1, len(found.spectra), *scan.shape))
@@ -97,7 +101,8 @@ def _spectra(rows: Array) -> tuple[Array, Array]:
         if (typical := float(np.median(left))) > _ROUNDING:
             noise = np.maximum(left / typical, _QUIETEST)
             values, spectra = _strongest(rows / noise.astype(np.float32))
-            level = typical / math.sqrt(1 - min(len(values), channels // 4) / channels)
+            removed = min(len(values), channels // 4)  # directions, which took their share of the noise along
+            level = typical / math.sqrt((1 - removed / channels) * max(1 - removed / count, 1 / count))
             kept = values > _ABOVE_NOISE * level * (math.sqrt(count) + math.sqrt(channels))
     kept[0] = True
     spectra = spectra[kept].astype(float)

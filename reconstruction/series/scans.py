@@ -111,7 +111,9 @@ def camera_parts(scan: CameraScan, settings: Settings) -> Parts:
                 yield Piece(CameraWindow(parts), planes, shares[list(held)], checks)
 
     is_short = (settings.frame_length or scan.record.planned // frames) < scan.shape[0] * scan.shape[1]
-    joint = frames > 1 and is_joint(settings, has_own_samples=is_short and (is_cut or scan.varies))
+    joint = frames > 1 and is_joint(
+        settings, has_own_samples=is_short and (is_cut or bool(scan.plan.by_frame))
+    )
     if frames == 1 and (channels == 1 or settings._prior.needs_series):
         refuse_if_asked(settings)
     stack = {name: n for name, n in (("frame", frames), ("channel", channels)) if n > 1}

@@ -4,10 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from acquisition.sampling.patterns import HadamardPatterns, MaskPatterns, MatrixPatterns, Patterns
+from acquisition.sampling.patterns import (
+    MaskPatterns,
+    RandomPatterns,
+)
 from acquisition.scan.value import CameraScan, LazySlices, MriScan, TrajectorySlice
 from devices.arrays import Array
 from devices.errors import InputError
@@ -80,22 +84,31 @@ def cut_patterns(
 
 
 def _of_pieces(pieces: list[tuple[CameraPart, Array]]) -> CameraPart:
-    """One part from some readings of several."""
+    """One part from some readings of several. Those of the same pattern are averaged."""
     first = pieces[0][0]
     values = np.concatenate([part.readings.values[kept] for part, kept in pieces])
     shown = [(part.patterns, part.readings.indices[kept]) for part, kept in pieces]
     if len(pieces) == 1:
         return CameraPart(first.patterns, replace(first.readings, indices=shown[0][1], values=values))
-    patterns: Patterns
-    if isinstance(first.patterns, HadamardPatterns):
-        rows = np.concatenate([each.rows[kept] for each, kept in shown if isinstance(each, HadamardPatterns)])
-        rows, which, repeats = np.unique(rows, return_inverse=True, return_counts=True)
-        patterns, values = replace(first.patterns, rows=rows), np.bincount(which, values) / repeats
-    elif isinstance(first.patterns, MatrixPatterns):
-        patterns = replace(
-            first.patterns, matrix=first.patterns.matrix[np.concatenate([kept for _, kept in shown])]
-        )
-    else:
-        bits = [each.packed(kept) for each, kept in shown if not isinstance(each, MatrixPatterns)]
-        patterns = MaskPatterns(first.patterns.shape, np.concatenate(bits))
-    return CameraPart(patterns, replace(first.readings, indices=np.arange(len(values)), values=values))
+    shown = [
+        (MaskPatterns(each.shape, each.packed(kept)), np.arange(len(kept)))
+        if isinstance(each, RandomPatterns)
+        else (each, kept)
+        for each, kept in shown
+    ]
+    family = shown[0][0]
+    fields = {
+        name: np.concatenate([getattr(each, name)[kept] for each, kept in shown]) for name in family.chosen_by
+    }
+    _, firsts, which, repeats = np.unique(
+        np.column_stack(list(fields.values())),
+        axis=0,
+        return_index=True,
+        return_inverse=True,
+        return_counts=True,
+    )
+    distinct: dict[str, Any] = {name: field[firsts] for name, field in fields.items()}
+    readings = replace(
+        first.readings, indices=np.arange(len(firsts)), values=np.bincount(which.ravel(), values) / repeats
+    )
+    return CameraPart(replace(family, **distinct), readings)

@@ -62,7 +62,7 @@ def run(
     with Interrupts().caught():  # so that SIGTERM, too, takes the unfinished images away
         export_patterns(plan, placement, output, suffix=image_format.value, force=force, track=_track)
     print(
-        f"{output}: {len(plan):,} images, {mirrors[1]} wide and {mirrors[0]} high, "
+        f"{output}: {plan.period:,} images, {mirrors[1]} wide and {mirrors[0]} high, "
         f"binning {placement.binning}, and manifest.json"
     )
 

@@ -96,6 +96,8 @@ def plan(
             "a simulator with typical noise stood in for the instrument, whose time may be longer"
             + ("" if scene else "; give --scene a picture like those you will take")
         )
+    if simulator.varies:
+        notes.append("these figures are for one frame alone; a film that is solved as one comes out better")
     if target_psnr_db is not None:
         found = (least_ratio(partial(simulator.point, f), target_psnr_db, RATIOS[0]) for f in families)
         candidates = sorted(filter(None, found), key=lambda p: (p.psnr_db < target_psnr_db, p.measurements))

@@ -29,6 +29,7 @@ _FAMILIES: dict[str, list[Family]] = {
     "camera": [
         {"kind": "hadamard", "order": "cake-cutting"},
         {"kind": "hadamard", "order": "zigzag"},
+        {"kind": "hadamard", "order": "variable-density"},
         {"kind": "scrambled-hadamard"},
     ],
     "mri": [{"kind": "lines"}, {"kind": "poisson"}, {"kind": "radial"}],
@@ -70,6 +71,7 @@ class Simulator:
         if slices > _MOST_SLICES and self.scene in BUILT_IN:
             self._base = load_config(self._base, {"sampling.slices": _MOST_SLICES})
         self._simulated_passes = getattr(self._base.sampling, "slices", 1)
+        self.varies = config.frames > 1 and config.as_dict()["sampling"]["vary"]
         sampling = config.as_dict()["sampling"]
         self.family: Family = {key: sampling[key] for key in ("kind", "order") if sampling.get(key)}
 

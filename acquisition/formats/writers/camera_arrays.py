@@ -20,6 +20,11 @@ from devices.errors import InputError
 def write_patterns(path: Path, scan: CameraScan) -> list[str]:
     """`patterns` holds what each exposure showed, and `values` its reading over the instrument's gain."""
     plan, notes = scan.plan, []
+    if plan.by_frame:
+        raise InputError(
+            f"{path} can hold one set of patterns, and each frame has its own: write .h5, or the readings as "
+            ".csv"
+        )
     frames = (
         np.flatnonzero(scan.held.all(1)) if scan.held.all(1).any() else np.array([scan.held.sum(1).argmax()])
     )

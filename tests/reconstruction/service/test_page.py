@@ -209,7 +209,7 @@ def test_a_warning_stands_by_the_image_and_its_button_mends_it(page, service, ca
     first = done(page)
     expect(page.locator("main #warnings")).to_be_in_viewport()
     page.get_by_role("button", name="Run with --delay 1").click()
-    assert service.job(done(page, first))["options"] == {"delay": 1}
+    assert service.job(done(page, first))["options"] == {"prior": "wavelet", "delay": 1}
     expect(page.locator("#warnings")).to_be_hidden()
 
 

@@ -1,10 +1,12 @@
 """What a user may say went wrong on the bench: --delay and --polarity."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from acquisition.sampling.patterns import (
+    BinaryPatterns,
     CameraPlan,
     FourierPatterns,
     HadamardPatterns,
@@ -60,5 +62,6 @@ def _complemented(plan: CameraPlan) -> CameraPlan | None:
             return None
         return replace(plan, patterns=MatrixPatterns(patterns.shape, matrix.max() - matrix))
     all_on = np.packbits(np.ones(patterns.shape, bool))
-    bits = patterns.packed(np.arange(len(patterns))) ^ all_on
-    return replace(plan, patterns=MaskPatterns(patterns.shape, bits))
+    every = np.arange(len(patterns))
+    shown = [cast(BinaryPatterns, plan.frame(number).patterns) for number in range(plan.distinct_frames)]
+    return plan.showing([MaskPatterns(patterns.shape, each.packed(every) ^ all_on) for each in shown])

@@ -52,7 +52,12 @@ def read_log(
         raise InputError("every reading is zero: check the light, the detector's connection and the export")
     if options.axes:
         if options.columns and values.ndim == 2:
-            values = values[:, _named_columns(container, values.shape[1], options.columns)]
+            values = _taken(
+                values,
+                _named_columns(container, values.shape[1], options.columns),
+                container.columns,
+                remarks,
+            )
         log = _by_axes(values, parse_axes(options.axes, values.shape, LOG_AXES))
     else:
         log = _table(container, np.atleast_1d(values.squeeze()), lengths, shape, options, remarks)[None]
@@ -114,7 +119,7 @@ def _table(
         if columns in lengths or (rows <= _NARROW and rows < columns):
             return _reading_columns(values.T, (), remarks)
     if options.columns:
-        return values[:, _named_columns(container, columns, options.columns)]
+        return _taken(values, _named_columns(container, columns, options.columns), container.columns, remarks)
     return _reading_columns(values, container.columns, remarks)
 
 
@@ -162,7 +167,12 @@ def _reading_columns(values: Array, columns: tuple[tuple[int, str], ...], remark
             ", ".join(names[place] for place in kept) if len(kept) <= _NARROW else f"{names[kept[0]]} and on"
         )
         remarks.notes.append(f"took the readings from column {listed}; --columns chooses others")
-    return values[:, kept]
+    return _taken(values, kept, columns, remarks)
+
+
+def _taken(values: Array, places: list[int], columns: tuple[tuple[int, str], ...], remarks: Remarks) -> Array:
+    remarks.column_titles = [columns[place][1] for place in places] if columns else []
+    return values[:, places]
 
 
 def _is_bookkeeping(column: Array, name: str, is_wide: bool) -> bool:

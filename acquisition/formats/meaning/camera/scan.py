@@ -8,6 +8,7 @@ import numpy as np
 
 from acquisition.formats.containers.container import Container, spell
 from acquisition.formats.meaning.axis_names import axis_names
+from acquisition.formats.meaning.camera.channel_names import with_channel_names
 from acquisition.formats.meaning.camera.families import STARTS_ALL_ON, family_plan, whole_set_lengths
 from acquisition.formats.meaning.camera.layout import PAIRED, LogFile, exposures_each, lengths_of, planned
 from acquisition.formats.meaning.camera.orders import doubt_order
@@ -63,6 +64,7 @@ def camera_scan(container: Container, options: ReadOptions) -> CameraScan:
         raise _undescribed(file)
     if (channels := scan.readings.shape[2]) > 1:
         remarks.notes.append(f"the log has {channels} channels, each of which gives an image")
+        scan = with_channel_names(scan, container, remarks.column_titles)
     return remarks.onto(scan, container.format)
 
 
@@ -132,7 +134,7 @@ def _with_plan(file: LogFile, plan: CameraPlan) -> CameraScan:
             f"the log has {rows:,} readings, but the config's {count:,} patterns need {needed:,}{frames}: "
             f"{file.miscounted(rows, needed, len(plan))}"
         )
-    return _scan(file, planned(plan.patterns, kind), log)
+    return _scan(file, replace(planned(plan.patterns, kind), by_frame=plan.by_frame), log)
 
 
 def _with_three_steps(file: LogFile, plan: CameraPlan, patterns: FourierPatterns) -> CameraScan:
@@ -199,9 +201,16 @@ def _scan(
     file: LogFile, plan: CameraPlan, log: Array, *, gain: float = 1.0, doubts_order: bool = True
 ) -> CameraScan:
     patterns, options = plan.patterns, file.options
+    if plan.by_frame:
+        if len(log) > plan.distinct_frames:
+            raise InputError(
+                f"the log has {len(log):,} frames, and the config has patterns for {plan.distinct_frames:,}: "
+                "correct its frames"
+            )
+        plan = plan.showing([plan.frame(number).patterns for number in range(len(log))])
     is_early = (options.delay or 0) < 0  # the all-on pattern then has no reading
     if isinstance(patterns, HadamardPatterns) and patterns.rows[0] == 0 and not is_early:
-        values = file.values(plan, log)
+        values = file.values(plan, log[:1] if plan.by_frame else log)
         if options.polarity is None and falls_with_light(values, plan, file.remarks):
             gain = -gain
         if doubts_order:
