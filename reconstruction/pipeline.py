@@ -8,6 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import cast
 
 import numpy as np
@@ -21,7 +22,7 @@ from reconstruction.part import Outcome, Part, Predicting, Prediction
 from reconstruction.parts import Parts, Piece
 from reconstruction.portable import Portable
 from reconstruction.recover import checked_start
-from reconstruction.result import Callback, Progress, Result
+from reconstruction.result import Callback, Progress, Result, each_once
 from reconstruction.series.choice import alone_settings
 from reconstruction.series.scans import camera_parts, mri_parts
 from reconstruction.settings import Settings, SettingsLike, as_settings
@@ -186,24 +187,13 @@ def _solved(
         settings,
         reports,
         0.0,
-        _merged((*scan.record.notes, *parts.notes), notes),
-        _merged(scan.record.warnings, warnings),
+        (*scan.record.notes, *parts.notes, *each_once(chain(*notes))),
+        (*scan.record.warnings, *each_once(chain(*warnings))),
         listener.cancelled,
         mri.voxel_mm if mri else None,
         parts.axes,
         mri.geometry if mri else None,
     )
-
-
-def _merged(of_scan: tuple[str, ...], of_parts: tuple[tuple[str, ...], ...]) -> tuple[str, ...]:
-    """Each remark once. Of those that differ only in their figures, the first stands for all."""
-    alike: dict[str, dict[str, None]] = {}
-    for remark in (remark for remarks in of_parts for remark in remarks):
-        alike.setdefault("".join(filter(str.isalpha, remark)), {})[remark] = None
-    merged = list(of_scan)
-    for first, *others in alike.values():
-        merged.append(f"{first} (the figures vary from part to part)" if others else first)
-    return tuple(merged)
 
 
 def predict(scan: Scan, held_out: Array, settings: SettingsLike = None) -> Prediction:

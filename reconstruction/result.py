@@ -2,7 +2,7 @@
 
 import base64
 import html
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from typing import Any
@@ -12,7 +12,16 @@ from devices.arrays import Array
 from reconstruction.priors.catalogue import PLAIN_INVERSE
 from reconstruction.settings import Settings
 
-_MOST_CHOICES = 4  # each window of a long series makes its own
+
+def each_once(remarks: Iterable[str]) -> list[str]:
+    """Of those that differ only in their figures, the first stands for all."""
+    alike: dict[str, dict[str, None]] = {}
+    for remark in remarks:
+        alike.setdefault("".join(filter(str.isalpha, remark)), {})[remark] = None
+    return [
+        f"{first} (the figures vary from part to part)" if others else first
+        for first, *others in alike.values()
+    ]
 
 
 @dataclass(frozen=True)
@@ -126,9 +135,7 @@ class Result:
             "residual": max((report.residual for report in self.reports), default=None),
             "weight": median([report.weight for report in self.reports]),
             "noise": median([report.noise for report in self.reports]),
-            "choice": "; ".join(
-                list(dict.fromkeys(report.choice for report in self.reports))[:_MOST_CHOICES]
-            ),
+            "choice": "; ".join(each_once(report.choice for report in self.reports)),
             "seconds": self.seconds,
             "notes": list(self.notes),
             "warnings": list(self.warnings),
