@@ -136,8 +136,9 @@ def _holds_after_all(
         if part.is_ordered:
             shown = HadamardPatterns(scan.shape, patterns.rows[readings.indices], patterns.columns)
             return gives_picture(readings.values, shown)
-    elif isinstance(patterns, FourierPatterns) and _is_pictures_spectrum(part, is_ours=is_ours and is_quiet):
-        return True
+    elif isinstance(patterns, FourierPatterns):
+        if _is_pictures_spectrum(part, is_ours=is_ours and is_quiet):
+            return True
     elif redundancy >= _REDUNDANT and misfit < _LARGE_RESIDUAL:
         return True
     held = np.zeros(len(patterns), bool)

@@ -23,6 +23,7 @@ _PLAIN = {ord(dash): "-" for dash in "−–\u2010\u2011"} | dict.fromkeys(
     map(ord, "\0\x1a\ufeff\u200b\u200e\u200f[]")
 )
 _GROUPS = re.compile(r"[-+]?\d{1,3}( \d{3})*([.,]\d+)?")
+_COLUMN_UNIT = re.compile(r"[munμ]?[sVW]|[munμ]A|(?i:sec(ond)?s?|volts?|counts|sequence)|-?")
 _SAMPLE = 400  # lines, spread over the file, that decide its layout
 # How Python prints NumPy's and PyTorch's numbers, and a tuple of numbers.
 _WRAPPED = re.compile(r"\b(?:(?:np|numpy)\.\w+|array|tensor)\(([^()\n]*?)(?:, dtype=[\w.]+)?\)")
@@ -93,9 +94,17 @@ def _table(
         for outside, where in ((numbered[:start], "above"), (numbered[stop:], "below"))
         if outside
     ]
+    if start > 1:
+        titles = _above_units(rows[start - 2], titles)
     names = tuple((place + 1, titles[place] if place < len(titles) else "") for place in columns)
     notes = (f"skipped {' and '.join(skipped)}",) if skipped else ()
     return Container(path, "text", {"array": in_memory(table)}, columns=names, notes=notes)
+
+
+def _above_units(above: list[str], last: list[str]) -> list[str]:
+    """The titles, of the last two lines of a header. An oscilloscope puts a line of units below them."""
+    are_units = any(last) and all(_COLUMN_UNIT.fullmatch(cell.strip("()")) for cell in last)
+    return above if are_units and len(above) >= len(last) > 1 else last
 
 
 def _lines_named(numbered: list[tuple[int, str]]) -> str:

@@ -135,6 +135,22 @@ def test_csv_and_matlab(tmp_path):
         assert_read(tmp_path / name, samples=20)
 
 
+def test_an_oscilloscopes_line_of_units_does_not_hide_its_titles(tmp_path):
+    table = np.c_[np.arange(2560), *trace()]
+    np.savetxt(tmp_path / "a.csv", table, "%.5f", ",", header="X,CH1,CH2\nSecond,Volt,Volt", comments="")
+    assert_read(tmp_path / "a.csv", sync="CH2")
+
+
+def test_the_light_may_follow_its_trigger_late():
+    light, pulses = trace(before=100, after=100)
+    assert_read(np.c_[np.roll(light, 7), pulses], sync=2)
+
+
+def test_a_trace_without_its_flags_is_told_them():
+    with pytest.raises(InputError, match="--samples N or --sync COLUMN"):
+        assert_read(trace(before=33)[0])
+
+
 def test_tdms_in_several_segments(tmp_path):
     path = tmp_path / "a.tdms"
     with TdmsWriter(path) as writer:
@@ -149,7 +165,7 @@ def test_tdms_in_several_segments(tmp_path):
 
 @pytest.mark.parametrize("width", [1, 2, 3, 4, "float"])
 def test_wav_of_every_depth(tmp_path, width):
-    both, path = np.column_stack(trace(before=55, noise=0.002 * (width == 1))) - 0.2, tmp_path / "a.wav"
+    both, path = np.column_stack(trace(before=55, noise=0.002 * (width == 1))) - 0.36, tmp_path / "a.wav"
     if width == "float":
         wavfile.write(path, 48000, both.astype(np.float32))
     else:
@@ -157,8 +173,8 @@ def test_wav_of_every_depth(tmp_path, width):
         with wave.open(str(path), "wb") as file:
             file.setparams((2, width, 48000, 0, "NONE", ""))
             file.writeframes(counts.reshape(-1, 1).view(np.uint8)[:, :width].tobytes())
-    scan = sparsescan.open_scan(path, NATURAL | {"sync": "right", "readings": "pairs"})
-    np.testing.assert_allclose(scan.readings.ravel(), PAIRS - 0.2, atol=0.008)
+    scan = sparsescan.open_scan(path, NATURAL | {"sync": "right"})
+    np.testing.assert_allclose(scan.readings.ravel(), PAIRS - 0.36, atol=0.008)
     path.write_bytes(path.read_bytes()[:30])
     with pytest.raises(InputError, match="damaged"):
         sparsescan.open_scan(path, NATURAL)

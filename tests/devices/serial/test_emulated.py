@@ -146,7 +146,7 @@ def test_a_link_that_dies_leaves_a_scan_that_reconstructs_and_resumes(bench, tmp
         if block.measured > 60 and death == "unplugged":
             served.stop()
         elif block.measured > 60:
-            served._endpoint.write = lambda data: None
+            served._server._endpoint.write = lambda data: None
 
     with Emulator(bench) as served, pytest.raises(DeviceError, match="check its cable and power") as caught:
         acquire(driving(served, timeout_s=1.0), path, on_block=cut)

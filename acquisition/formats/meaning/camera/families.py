@@ -97,6 +97,8 @@ def _kind(file: LogFile, series: Array, family: str, whole: int | None) -> str:
     if family == "raster":  # a dark scene's readings have both signs, and neighbours look like anything
         is_doubled = rows == 2 * (stated or whole or 0)
         return (is_doubled and pair_layout(series, hadamard=False)) or "single"
+    if file.is_trace and rows == 2 * (stated or whole or 0):  # even with both signs, as a sound card gives
+        return pair_layout(series, hadamard=False) or "pairs"
     if family == "fourier" and not is_signed(series) and are_triples(series):
         return "triples"
     if stated and rows == 2 * stated:

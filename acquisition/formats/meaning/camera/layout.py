@@ -15,8 +15,8 @@ from acquisition.formats.remarks import Remarks
 from acquisition.sampling.exposures import exposure_plan
 from acquisition.sampling.patterns import CameraPlan, Patterns, Role
 from devices.arrays import Array, Shape
-from devices.errors import InputError
 
+_FAR_TOO_LONG = 3  # times the readings that are needed; no stray triggers add so many
 PAIRED = ("pairs", "halves")
 
 
@@ -96,16 +96,14 @@ class LogFile:
             )
         if self.is_trace:
             return "check --samples, and that the trace holds the whole scan"
+        if rows > _FAR_TOO_LONG * max(needed):
+            return "for a digitiser's trace, pass --samples N or --sync COLUMN; or else check --frames"
         skipped = [f" ({note})" for note in self.container.notes if note.startswith("skipped line")]
         return "check for lost triggers, a header line of numbers, or the wrong file" + "".join(skipped)
 
 
 def planned(patterns: Patterns, kind: str | None) -> CameraPlan:
     """The plan of a log of this kind, which has no reference frames."""
-    if kind == "triples":
-        raise InputError(
-            "--readings triples is for three-step fringes: it needs --family fourier or their --config"
-        )
     plan = exposure_plan(patterns, differential=kind in PAIRED, references=False)
     if kind == "halves":
         order = np.argsort(plan.role, kind="stable")

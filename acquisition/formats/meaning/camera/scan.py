@@ -39,6 +39,10 @@ _WELL_LIT = 0.25  # of the pixels; under sparser masks, noise alone takes readin
 
 def camera_scan(container: Container, options: ReadOptions) -> CameraScan:
     remarks = Remarks(list(container.notes))
+    if options.readings == "triples" and not _may_be_three_steps(options):
+        raise InputError(
+            "--readings triples is for three-step fringes: pass --family fourier or their --config"
+        )
     is_trace = bool(options.given("samples", "sync"))
     if "pattern" in axis_names(container.stated_axes) and options.variable in (None, "values"):
         options = replace(options, axes=options.axes or container.stated_axes)
@@ -64,6 +68,10 @@ def camera_scan(container: Container, options: ReadOptions) -> CameraScan:
     if (channels := scan.readings.shape[2]) > 1:
         remarks.notes.append(f"the log has {channels} channels, each of which gives an image")
     return remarks.onto(scan, container.format)
+
+
+def _may_be_three_steps(options: ReadOptions) -> bool:
+    return options.family == "fourier" or (options.plan is not None and Role.STEP_0 in options.plan.role)
 
 
 def _expected(own: OwnPatterns | None, options: ReadOptions) -> Expected:

@@ -11,8 +11,9 @@ from devices.arrays import Array, Shape
 
 _FEWEST_NEIGHBOURS = 12  # fewer agree by luck
 _FAR_SMOOTHER = 0.7  # of the convention's roughness; no ordinary scene is that much smoother when misread
-_SURE_SIGMAS, _DOUBTFUL_SIGMAS = 3, 1
-_LOPSIDED = 0.35  # of the readings' variation; rows that differ less from their mirror images look the same
+_SURE_SIGMAS, _FAIR_SIGMAS = 3, 1.5
+_MAYBE_TURNING, _PLAINLY_TURNING = 0.1, 0.3  # a picture read rightly has about -0.5
+_LOPSIDED = 0.2  # of the readings' variation; rows that differ less from their mirror images look the same
 _LIKE_NOISE = 0.9  # roughness, where 1 is chance
 _PLAINLY_SMOOTH = 0.5  # roughness
 _MOST_READINGS = 1 << 16  # enough to try other widths on
@@ -28,8 +29,8 @@ def raster_order(values: Array, shape: Shape, seed: int, remarks: Remarks) -> st
     if _is_scattered(steps["random"], values, rows):
         remarks.notes.append("--order random fits far better than --order rows")
         return "random"
-    sigmas = _serpentine_sigmas(values, shape)
-    if sigmas > _SURE_SIGMAS:
+    turning, sigmas = _turning(values, shape)
+    if sigmas > _SURE_SIGMAS or (turning > _PLAINLY_TURNING and sigmas > _FAIR_SIGMAS):
         remarks.notes.append("--order serpentine gives a smoother image than --order rows")
         return "serpentine"
     if width := _likelier_width(values[:_MOST_READINGS], shape, rows):
@@ -42,7 +43,7 @@ def raster_order(values: Array, shape: Shape, seed: int, remarks: Remarks) -> st
             "neighbouring rows are no more alike than any two pixels, so the log is mostly noise or no "
             "raster of this shape: check --family and --shape, or confirm them with --order rows"
         )
-    elif sigmas > _DOUBTFUL_SIGMAS and _is_lopsided(values, shape):
+    elif turning > _MAYBE_TURNING:
         remarks.warnings.append(
             "every second row may run backwards: look at both pictures, with --order rows and "
             "--order serpentine"
@@ -78,27 +79,18 @@ def _is_scattered(steps: Array, values: Array, rows_roughness: float) -> bool:
     return _over_chance(steps, values) < min(_FAR_SMOOTHER * min(rows_roughness, 1), beyond_luck)
 
 
-def _serpentine_sigmas(values: Array, shape: Shape) -> float:
-    """By how many standard errors the image zigzags less once every second row is reversed.
+def _turning(values: Array, shape: Shape) -> tuple[float, float]:
+    """How far successive rows lean opposite ways, from -1 to 1; and that in standard errors.
 
-    Each row is held against the mean of its neighbours, so that the scene's own slopes do not count.
+    Only a row's difference from its mirror image can tell its direction. In a picture that is alike from one
+    row to the next, and in a serpentine's log it changes sign.
     """
-    rows = _whole_rows(values, shape)
-    turned = rows.copy()
-    turned[1::2] = rows[1::2, ::-1]
-    zigzags = [np.abs(np.diff(image, 2, axis=0)) for image in (rows, turned)]
-    zigzags[1][::2] = zigzags[1][::2, ::-1]  # so that like is compared with like: the same middle pixel
-    gains = (zigzags[0] - zigzags[1]).ravel()
-    return float(gains.sum() / (np.linalg.norm(gains) or 1))
-
-
-def _whole_rows(values: Array, shape: Shape) -> Array:
-    return values[: len(values) // shape[1] * shape[1]].reshape(-1, shape[1])
-
-
-def _is_lopsided(values: Array, shape: Shape) -> bool:
-    rows = _whole_rows(values, shape)
-    return bool(np.std(rows - rows[:, ::-1]) > _LOPSIDED * values.std())
+    rows = values[: len(values) // shape[1] * shape[1]].reshape(-1, shape[1])
+    leaning = (rows - rows[:, ::-1])[:, : shape[1] // 2]
+    if not leaning.size or leaning.std() <= _LOPSIDED * values.std():
+        return 0.0, 0.0
+    products = -(leaning[1:] * leaning[:-1]).ravel()
+    return float(products.sum() / np.sum(leaning**2)), float(products.sum() / (np.linalg.norm(products) or 1))
 
 
 def _over_chance(steps: Array, values: Array) -> float:

@@ -34,7 +34,9 @@ class Channel:
         samples = self.variable.read((span,) if self.column is None else (span, self.column))
         if samples.dtype.kind == "f" and not np.isfinite(samples).all():
             first = start + int(np.argmin(np.isfinite(samples)))
-            raise InputError(f"sample {first + 1:,} of {self.names[0]} is NaN or infinite: mend the trace")
+            raise InputError(
+                f"sample {first + 1:,} of channel {self.names[0]} is NaN or infinite: mend the trace"
+            )
         return samples.view(np.uint8) if samples.dtype == bool else samples
 
     def stretches(self) -> Iterator[tuple[int, Array]]:

@@ -9,6 +9,7 @@ from devices.arrays import Array
 
 _NOISE_MARGIN = 1.2  # times the least change between two parts, which is their noise
 _SETTLED = 0.005  # of the differences between exposures; a remainder this small does no harm
+_EARLY_WORTH = 0.5  # against 1.5 at the end: a slow modulator still shows the last pattern at the start
 _GUARD_ONE_IN, _FEWEST_GUARDED = 8, 5  # parts; a window of fewer can spare none
 
 
@@ -37,7 +38,8 @@ def settled_window(profile: Array) -> Window:
     for part in range(parts):
         distances = typical(profile - profile[:, [part]])
         run = _run_around(distances <= _NOISE_MARGIN * floor + _SETTLED * spreads[part], part)
-        if (worth := len(run) * spreads[part]) >= most:  # of equals, the later has settled further
+        lateness = (run.start + run.stop) / 2 / parts
+        if (worth := len(run) * spreads[part] * (_EARLY_WORTH + lateness)) >= most:
             best, most = run, worth
     # What is left at its ends is below the noise for most steps, but not for that of an all-on pattern.
     guard = -(-len(best) // _GUARD_ONE_IN) if len(best) >= _FEWEST_GUARDED else 0
