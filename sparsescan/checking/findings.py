@@ -68,7 +68,7 @@ def judge(recording: Recording) -> Findings:
     return Findings(
         dark,
         bright,
-        noise=fit.noise / abs(signal),
+        noise=fit.noise / abs(signal) if fit.noise > _ROUNDING * abs(signal) else 0.0,
         drift_per_s=fit.sure(1, abs(signal)) / signal,
         flicker=amplitude / abs(signal),
         flicker_hz=hz,
