@@ -1,6 +1,6 @@
 """Gradient delays: what is left of them after correction, and how the estimates compare with BART's.
 
-Needs `bart` on the path. The real radial heart is used if ../shared is beside the checkout.
+Needs `bart` on the path. The real radial heart is used if the recordings are there.
 """
 
 import subprocess
@@ -12,10 +12,11 @@ import numpy as np
 
 import sparsescan
 from acquisition.scan.value import MriScan, TrajectorySlice
+from benchmarks.cases import DATA
 from reconstruction.mri.delays import estimate_delays
 from reconstruction.mri.spokes import as_spokes
 
-HEART = Path(__file__).resolve().parents[2] / "shared/data/mri/radial_cardiac.mat"
+HEART = DATA / "mri/radial_cardiac.mat"
 SCANS = {
     "phantom": {},
     "phantom, oversampled": {"sampling.oversampling": 2},

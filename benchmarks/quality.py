@@ -1,13 +1,20 @@
-"""Image quality with no tuning: python benchmarks/quality.py [peers] [weights] [phantom] [aliasing]"""
+"""Image quality with no tuning: python -m benchmarks.quality [peers] [noisy] [weights] [phantom]
+[aliasing]
+"""
 
 import itertools
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
-from yardstick import CAMERA_PEERS_DB, MRI_PEERS_DB, camera_scan, cases, mri_case, mri_scan, row, table
 
 from acquisition.scan.value import Scan
+from benchmarks import cases
+from benchmarks.peers import CAMERA_PEERS_DB, MRI_PEERS_DB, bart_best
+from benchmarks.scans import camera_scan, mri_case, mri_scan
+from benchmarks.tables import row, table
 from devices.arrays import Array
 from sparsescan import MatrixOperator, Settings, acquire, reconstruct, recover, score
 
@@ -46,6 +53,17 @@ def peers() -> None:
             [[cases.photo_psnr(x, p) for x in images(camera_scan(name, p))] for p in photos], axis=0
         )
         row(name, f"TV {peer['PyProximal TV']:.2f}", *(f"{db:.2f}" for db in mean))
+
+
+def noisy() -> None:
+    table(
+        "Noisy recordings; BART is tuned in this run", ["Case", "Tuned peer", "Linear", "Default", "Nonlocal"]
+    )
+    for name in cases.NOISY_CASES:
+        scan, reference = mri_case(name)
+        with tempfile.TemporaryDirectory() as folder:
+            peer_db, _ = bart_best(scan.slices[0].kspace, reference, Path(folder))
+        row(name, f"BART {peer_db:.2f}", *(f"{cases.mri_psnr(x, reference):.2f}" for x in images(scan)))
 
 
 def weights() -> None:
@@ -106,7 +124,7 @@ def aliasing() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, phantom, aliasing, weights)}
+    parts = {part.__name__: part for part in (peers, noisy, phantom, aliasing, weights)}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(__doc__)
     for name in sys.argv[1:] or parts:

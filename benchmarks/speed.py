@@ -1,9 +1,9 @@
 """Speed against the peers and against the project's own targets, in one run.
 
-    python benchmarks/speed.py [mri] [camera] [commands] [scaling] [iterations] [--repeats N] [--tuning FILE]
+    python -m benchmarks.speed [mri] [camera] [commands] [scaling] [iterations] [--repeats N] [--tuning FILE]
 
-Needs Linux, Debian's bart and the `bench` extra. Finding each peer's fastest settings takes about ten
-minutes; `--tuning` keeps them in a file for the next run.
+Needs Linux, Debian's bart and the `bench` extra. Each peer's fastest settings are kept in tuning.json.
+Name a new file as `--tuning` to search for them again, which takes about ten minutes.
 """
 
 import argparse
@@ -19,10 +19,22 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from peers import ITERATIONS, Bart, Options, SigPy, camera_peer, fastest
-from yardstick import CAMERA_PEERS_DB, MRI_PEERS_DB, camera_scan, cases, in_turn, module, mri_case, row, table
 
 from acquisition.scan.value import Scan
+from benchmarks import cases
+from benchmarks.peers import (
+    CAMERA_PEERS_DB,
+    ITERATIONS,
+    MRI_PEERS_DB,
+    Bart,
+    Options,
+    SigPy,
+    camera_peer,
+    fastest,
+    peers_operator,
+)
+from benchmarks.scans import camera_scan, case_patterns, mri_case
+from benchmarks.tables import in_turn, row, table
 from devices.arrays import Array
 from reconstruction.operators import fftw, hadamard
 from reconstruction.priors.sparsity import Sparsity
@@ -117,8 +129,7 @@ def camera(bench: Bench) -> None:
 
 
 def camera_row(bench: Bench, case: str, peer: str) -> None:
-    photos, theirs = [cases.photo(name) for name in cases.PHOTOS], module("camera_peers")
-    operator = theirs.sensing(*theirs.CASES[case])
+    photos, operator = [cases.photo(name) for name in cases.PHOTOS], peers_operator(case_patterns(case))
     readings = [operator @ photo.ravel() for photo in photos]
 
     def run(options: Options) -> list[Array]:
@@ -249,7 +260,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("parts", nargs="*", choices=[[], *parts])
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--tuning", type=Path)
+    parser.add_argument("--tuning", type=Path, default=Path(__file__).with_name("tuning.json"))
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         for name in asked.parts or parts:

@@ -1,17 +1,13 @@
 import os
-import runpy
 import shutil
 from dataclasses import dataclass
-from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import sparsescan
+from benchmarks import cases
 from sparsescan.cli import main
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 settings.register_profile(
     "seeded",
@@ -37,11 +33,11 @@ def unavailable():
 
 
 @pytest.fixture(scope="session")
-def shared(unavailable):
-    """The folder beside the checkout that holds real recordings and the yardstick."""
-    if not (SHARED / "data").is_dir():
-        unavailable("needs the real recordings in ../shared")
-    return SHARED
+def recordings(unavailable):
+    """The folder of real recordings, which docs/recordings.md describes."""
+    if not cases.DATA.is_dir():
+        unavailable("needs the real recordings: set SPARSESCAN_DATA to their folder")
+    return cases.DATA
 
 
 @pytest.fixture(scope="session")
@@ -71,9 +67,9 @@ def cli(capsys):
 
 
 @pytest.fixture(scope="session")
-def yardstick(shared):
-    """The module that fixes the cases and scores on which peers are compared."""
-    return SimpleNamespace(**runpy.run_path(str(shared / "yardstick" / "cases.py")))
+def yardstick(recordings):
+    """The cases and scores on which peers are compared."""
+    return cases
 
 
 @pytest.fixture(scope="session")

@@ -48,9 +48,9 @@ def test_a_scan_of_ours_is_replayed_with_its_slices_and_prescan(tmp_path):
         assert np.array_equal(new.kspace, old.kspace * new.mask)
 
 
-def test_a_real_recording(shared):
-    (part,) = replay(shared / "data/mri/brain_8ch.cfl", shape=[230, 180]).slices
-    recorded = np.fromfile(shared / "data/mri/brain_8ch.cfl", np.complex64).reshape(8, 180, 230)
+def test_a_real_recording(recordings):
+    (part,) = replay(recordings / "mri/brain_8ch.cfl", shape=[230, 180]).slices
+    recorded = np.fromfile(recordings / "mri/brain_8ch.cfl", np.complex64).reshape(8, 180, 230)
     assert np.array_equal(part.kspace, recorded.swapaxes(1, 2) * part.mask)
 
 

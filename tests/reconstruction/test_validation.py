@@ -118,8 +118,8 @@ def test_regular_lines_are_recognised_beside_a_wide_calibration_region():
         assert kspace_split(GridSlice(turned[None] + 0j, turned), mask.shape).image_error is None
 
 
-def test_a_real_brain_is_judged_to_within_3_db(shared):
-    scene = str(shared / "data/mri/brain_8ch.cfl")
+def test_a_real_brain_is_judged_to_within_3_db(recordings):
+    scene = str(recordings / "mri/brain_8ch.cfl")
     shape = list(open_scan(scene).shape)
     scan = simulate("mri-poisson", 0.125, device__scene=scene, sampling__shape=shape)
     assert validate(scan).estimated_psnr_db == pytest.approx(true_db(scan), abs=3)

@@ -28,15 +28,15 @@ CARTESIAN = {
 
 
 @pytest.mark.parametrize("name", CARTESIAN)
-def test_cartesian_files_need_no_flags(shared, name):
-    scan = read(shared / "data/mri" / name)
-    close(scan.slices[0].kspace, CARTESIAN[name](shared / "data/mri" / name))
+def test_cartesian_files_need_no_flags(recordings, name):
+    scan = read(recordings / "mri" / name)
+    close(scan.slices[0].kspace, CARTESIAN[name](recordings / "mri" / name))
     assert scan.slices[0].mask.all()
     assert not scan.record.warnings
 
 
-def test_the_siemens_scan_shows_two_round_phantoms_without_aliasing(shared):
-    scan = read(shared / "data/mri/siemens_r3_ismrmrd.h5")
+def test_the_siemens_scan_shows_two_round_phantoms_without_aliasing(recordings):
+    scan = read(recordings / "mri/siemens_r3_ismrmrd.h5")
     image = reconstruct(scan).image
     assert image.shape == (144, 192)
     level = np.median(image[image > 0.1 * image.max()])
@@ -51,9 +51,9 @@ def test_the_siemens_scan_shows_two_round_phantoms_without_aliasing(shared):
     assert np.percentile(image[outside], 99) < 0.08 * level < np.percentile(magnitude(scan)[outside], 99)
 
 
-def test_a_real_trajectory_lies_as_in_its_own_reconstruction(shared):
+def test_a_real_trajectory_lies_as_in_its_own_reconstruction(recordings):
     """Four shots of EPI, ghosts and all, with the positions in one flat list and in cycles per centimetre."""
-    path = shared / "data/mri/phantom_8ch_v73.mat"
+    path = recordings / "mri/phantom_8ch_v73.mat"
     scan = read(path, variable="ys4", trajectory="ks4", trajectory_units="edge", shape=(64, 64))
     with h5py.File(path) as file:
         theirs = np.hypot(file["xs4_cg"]["real"], file["xs4_cg"]["imag"]).swapaxes(1, 2)
@@ -61,16 +61,16 @@ def test_a_real_trajectory_lies_as_in_its_own_reconstruction(shared):
     assert correlation(reconstruct(scan, Settings(prior="none")).image, np.linalg.norm(theirs, axis=0)) > 0.98
 
 
-def test_the_radial_heart_needs_no_flags(shared):
-    stored, scan = loadmat(path := shared / "data/mri/radial_cardiac.mat"), read(path)
+def test_the_radial_heart_needs_no_flags(recordings):
+    stored, scan = loadmat(path := recordings / "mri/radial_cardiac.mat"), read(path)
     assert scan.shape == (256, 256)
     close(scan.slices[0].samples, stored["rawdata"].T)
     close(scan.slices[0].positions @ [1j, 1], 256 * stored["k"].T)
 
 
 @pytest.mark.parametrize("name", ["beam", "edge"])
-def test_photon_counts_reveal_their_order(shared, name):
-    scan = read(path := shared / f"data/single-pixel/{name}_32x32_counts.npy", order="auto")
+def test_photon_counts_reveal_their_order(recordings, name):
+    scan = read(path := recordings / f"single-pixel/{name}_32x32_counts.npy", order="auto")
     assert "--order natural fits best" in " ".join(scan.record.notes)
     plain = (hadamard(1024) @ (np.load(path).reshape(1024, 2) @ [1, -1])).reshape(32, 32)
     plain[0, 0] = plain[0, 1]  # an error common to all patterns lands on this pixel
@@ -80,8 +80,8 @@ def test_photon_counts_reveal_their_order(shared, name):
 
 
 @pytest.mark.parametrize(("side", "least"), [(64, 0.93), (32, 0.90)])
-def test_the_jaszczak_target_through_its_own_patterns(shared, tmp_path, side, least):
-    stored = loadmat(shared / "data/single-pixel/jaszczak_haar.mat")
+def test_the_jaszczak_target_through_its_own_patterns(recordings, tmp_path, side, least):
+    stored = loadmat(recordings / "single-pixel/jaszczak_haar.mat")
     w = np.eye(4096, dtype=np.float32).reshape(64, 64, 64, 64)[:side, :side].reshape(-1, 64, 64)
     a = w[:, :8, :8]
     for n in (8, 16, 32):
@@ -104,14 +104,14 @@ def test_the_jaszczak_target_through_its_own_patterns(shared, tmp_path, side, le
         "single-pixel/edge_32x32_counts.npy",
     ],
 )
-def test_real_recordings_raise_no_alarm(shared, name):
-    result = reconstruct(read(shared / "data" / name, order=None if name.startswith("mri") else "auto"))
+def test_real_recordings_raise_no_alarm(recordings, name):
+    result = reconstruct(read(recordings / name, order=None if name.startswith("mri") else "auto"))
     assert not result.warnings
     assert "spike" not in " ".join(result.notes)
 
 
-def test_the_aortas_frames_are_not_merged(shared):
-    path = shared / "data/mri/aorta_frames.mat"
+def test_the_aortas_frames_are_not_merged(recordings):
+    path = recordings / "mri/aorta_frames.mat"
     close(
         np.concatenate([piece.kspace for piece in read(path).slices]),
         np.moveaxis(loadmat(path)["kdata2"], 2, 0),

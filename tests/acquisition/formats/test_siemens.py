@@ -204,8 +204,8 @@ def raw(path):
     return np.array([block.data for block in measurement["mdb"]])
 
 
-def test_the_real_product_scan_agrees_with_numpy(shared):
-    path = shared / "data/mri/siemens_gre.dat"
+def test_the_real_product_scan_agrees_with_numpy(recordings):
+    path = recordings / "mri/siemens_gre.dat"
     result = reconstruct(read(path))
     expected = np.linalg.norm(ifft(raw(path).swapaxes(0, 1)), axis=0)[:, 80:240]
     assert correlation(result.image, expected) > 0.9999
@@ -219,8 +219,8 @@ def test_the_real_product_scan_agrees_with_numpy(shared):
     assert min(ends, key=ends.get) * result.geometry.directions[0, 1, 1] < -0.99
 
 
-def test_the_real_pulseq_scan_gives_three_echoes(shared, tmp_path):
-    path = shared / "data/mri/pulseq_3echoes.dat"
+def test_the_real_pulseq_scan_gives_three_echoes(recordings, tmp_path):
+    path = recordings / "mri/pulseq_3echoes.dat"
     result = reconstruct(read(path))
     assert (result.axes, result.warnings, result.voxel_mm) == (("echo",), (), (3, 1, 1))
     for image, kspace in zip(result.image, raw(path).reshape(256, 3, 256).swapaxes(0, 1), strict=True):

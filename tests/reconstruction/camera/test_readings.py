@@ -181,8 +181,8 @@ def test_repeats_are_averaged_and_tell_the_noise():
 
 
 @pytest.mark.parametrize("name", ["beam", "edge"])
-def test_a_real_rig_whose_fine_patterns_lose_light_keeps_its_all_on_count(shared, name):
-    counts = np.load(shared / f"data/single-pixel/{name}_32x32_counts.npy").astype(float).ravel()
+def test_a_real_rig_whose_fine_patterns_lose_light_keeps_its_all_on_count(recordings, name):
+    counts = np.load(recordings / f"single-pixel/{name}_32x32_counts.npy").astype(float).ravel()
     result = clean(
         as_scan(exposure_plan(hadamard_patterns((32, 32), "natural", 1024), references=False), counts)
     )

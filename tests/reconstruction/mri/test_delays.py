@@ -72,8 +72,8 @@ def test_the_virtual_scanners_delays_cost_under_half_a_decibel(simulated):
     assert sparsescan.score(kept.image, scan.record.truth).psnr_db < scores[0] - 10
 
 
-def test_the_real_hearts_delays_agree_with_barts(shared, tool, tmp_path):
-    scan = sparsescan.open_scan(shared / "data/mri/radial_cardiac.mat")
+def test_the_real_hearts_delays_agree_with_barts(recordings, tool, tmp_path):
+    scan = sparsescan.open_scan(recordings / "mri/radial_cardiac.mat")
     part = scan.slices[0]
     write_cfl(tmp_path / "t", np.pad(part.positions[..., ::-1].T, ((0, 1), (0, 0), (0, 0))))
     write_cfl(tmp_path / "k", part.samples.T[None])
