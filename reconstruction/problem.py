@@ -18,10 +18,11 @@ class Style:
     """The defaults for one kind of image. docs/reconstructing.md says how they were chosen."""
 
     levels: tuple[float, ...] = (1.0,)  # the weight of each shift-invariant level
+    periodic: bool = False  # the image's opposite edges meet, as those of a Fourier transform do
     strength: float = 1.6  # the factor in `weights.Rule`
     step: float = 0.05  # the solver's primal step
     tolerance: float = 1e-3
-    patch_threshold: float = 2.7  # the nonlocal prior's first threshold, in units of `roughness`
+    patch_thresholds: tuple[float, float] = (8.0, 1.9)  # the nonlocal prior's first and last, in `roughness`
 
 
 @dataclass(frozen=True)

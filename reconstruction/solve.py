@@ -87,7 +87,7 @@ def _linear(scaled: Scaled, fit: Fit, settings: Settings, run: Run, complete: bo
 
 def _solver(scaled: Scaled, settings: Settings) -> PrimalDual[Sparsity]:
     problem, (start, step) = scaled.problem, first_image(scaled)
-    prior = Sparsity(settings, start, problem.style.levels, problem.stacked)
+    prior = Sparsity(settings, start, problem.style.levels, problem.stacked, problem.style.periodic)
     return PrimalDual(prior, problem.pixels, start, Steps(step, settings._prior.relaxation))
 
 

@@ -11,10 +11,13 @@ from reconstruction.problem import Noise, Problem, Style
 from reconstruction.settings import Settings
 from reconstruction.solvers.primal_dual import PixelTerm
 
-STYLE = Style(levels=(1.0, 0.25), strength=0.95, step=0.025, tolerance=2e-3, patch_threshold=1.8)
+STYLE = Style(
+    levels=(1.0, 0.25), periodic=True, strength=0.95, step=0.025, tolerance=2e-3, patch_thresholds=(1.7, 1.1)
+)
 IMAGINARY_WEIGHT = 0.4
 _GROSS = (0.15, 0.3)  # outer k-space over the whole: from 16 to 10 dB below it
 _WHITE = (0.15, 0.35)  # its noise share: an object with air beside it gives less, and noise alone more
+_GUESSED_SHARE = 0.5  # outer k-space only bounds the noise, and detail that is taken for it is lost for good
 _RINGS = 12
 
 
@@ -29,6 +32,11 @@ def certainty(mix: Mixing, data: Array, shape: tuple[int, ...]) -> float:
     is_gross = np.interp(mix.noise / signal, _GROSS, (0, 1))
     is_white = 1 if mix.noise_share is None else np.interp(mix.noise_share, _WHITE, (0, 1))
     return float(is_gross * is_white)
+
+
+def removed_share(mix: Mixing, data: Array, shape: tuple[int, ...], *, is_asked: bool) -> float:
+    """How much of the noise's variance to take out of the measured samples."""
+    return 1.0 if is_asked or mix.measured else _GUESSED_SHARE * certainty(mix, data, shape)
 
 
 def wiener_gains(residual: Array, radii: Array, variance: float) -> Array:

@@ -1,5 +1,6 @@
 """Fills in what a Cartesian scan left out of k-space."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,14 @@ from reconstruction.checks.aliasing import coherent_copies
 from reconstruction.checks.kspace import judged_band, misfit_warnings
 from reconstruction.coils.espirit import Centre, espirit, find_centre
 from reconstruction.coils.mixing import Mixing, apply, mixing
-from reconstruction.coils.model import certainty, coil_problem, map_notes, noise_of, wiener_gains
+from reconstruction.coils.model import (
+    certainty,
+    coil_problem,
+    map_notes,
+    noise_of,
+    removed_share,
+    wiener_gains,
+)
 from reconstruction.coils.whiteness import noise_share
 from reconstruction.operators.fftw import PLANE, centred_fft, fast_length
 from reconstruction.operators.sense import SenseOperator
@@ -21,6 +29,8 @@ from reconstruction.solve import Solution, solve
 from reconstruction.solvers.stopping import Run
 
 FEWEST_FOR_MAPS, _FEWEST_FOR_PHASE = 6, 3  # fully sampled central lines
+_FINER = 1.5  # times as many pixels along each side
+_MOST_FOR_FINER = 96 * 96  # pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +62,24 @@ def complete(
             "the centre of k-space is not fully sampled, so the coil maps are rough: measure 16 central lines"
         )
         centre = grid.coil_by_coil(run)
-    if phased or len(grid.data) > 1:
-        maps = espirit(centre, grid.shape, mix.noise, settings.maps)
-    else:
-        maps = np.ones((1, 1, *grid.shape), np.complex64)
-    kspace, found = grid.solve(maps, settings, run, start, phased)
+
+    def solved_on(shape: Shape) -> tuple[Array, Solution, Array]:
+        has_maps = phased or len(data) > 1
+        maps = espirit(centre, shape, mix.noise, settings.maps) if has_maps else np.ones((1, 1, *shape), "c8")
+        return *grid.solve(maps, settings, run, start, phased), maps
+
+    tried = [solved_on(grid.shape)]
+    if _may_gain_from_finer_pixels(mask, settings) and not run.cancelled:
+        height, width = (fast_length(round(_FINER * side)) for side in mask.shape)
+        finer = solved_on((height, width))
+        tried += [] if run.cancelled else [finer]
+        tried.sort(key=lambda each: _variation(each[1].image))
+    kspace, found, maps = tried[0]
     if calibrated and len(data) > 1 and settings._fits_freely and not run.cancelled:
         band = judged_band(np.hypot(y - mask.shape[0] // 2, x - mask.shape[1] // 2))
         causes = "that the coils are coils (--axes), and that the lines are in their places"
         warnings += misfit_warnings(kspace[:, y[band], x[band]], data[:, band], mix.noise, causes)
-    sure = 1.0 if settings.noise is not None or mask.all() else certainty(mix, grid.data, mask.shape)
+    sure = removed_share(mix, grid.data, mask.shape, is_asked=settings.noise is not None or bool(mask.all()))
     variance = sure * (found.report.noise or 0) ** 2 + found.extra_variance
     kspace = with_samples_back(kspace, part, mix, variance)
     if (copies := _copies(mask)) >= (len(grid.data) if calibrated else 1):
@@ -71,6 +89,24 @@ def complete(
             "which these coils cannot part and ℓ1 cannot undo; sample at random, and fully at the centre"
         )
     return Completed(kspace, found.report, tuple(map_notes(maps, len(samples))), tuple(warnings))
+
+
+def _may_gain_from_finer_pixels(mask: Array, settings: Settings) -> bool:
+    """A real object's edges lie between pixels and ring, which is not sparse; on finer pixels they do not.
+
+    That matters in small images, where it is also cheap. A simulation that was made of pixels is sparser as
+    it is, so both are solved and the sparser is kept.
+    """
+    has_time = settings.iterations is None
+    is_default = settings._prior.transform == "shift-invariant" and settings.wavelet is None
+    return has_time and is_default and mask.size <= _MOST_FOR_FINER and not mask.all()
+
+
+def _variation(image: Array) -> float:
+    """The total variation, in a way that does not depend on the size of the pixels."""
+    height, width = image.shape[-2:]
+    down, across = (np.abs(np.roll(image, 1, axis) - image) for axis in PLANE)
+    return float(np.hypot(down * height, across * width).sum() / math.sqrt(height * width))
 
 
 def turned(part: GridSlice) -> GridSlice:
@@ -84,9 +120,7 @@ def radii_of(mask: Array) -> Array:
 
 
 def with_samples_back(kspace: Array, part: GridSlice, mix: Mixing, variance: float) -> Array:
-    """The virtual coils' whole `kspace` as the real coils', with the samples less their noise of
-    `variance`.
-    """
+    """The virtual coils' whole `kspace` as the real coils', with the samples less their noise."""
     samples = part.kspace[:, part.mask]
     if variance:
         predicted = kspace[:, part.mask]

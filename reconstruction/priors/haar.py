@@ -86,12 +86,42 @@ def _sweep(
             row[i] = _QUARTER * (a[i] + b[i] + c[i] + d[i])
 
 
-class HaarSteps:
-    """Does `Sparsity.step` for one plane, with buffers that last."""
+@kernel
+def _wrap(image: Array, wider: Array) -> None:
+    """Fill `wider` with the image, which starts again beyond its last row and column."""
+    height, width = image.shape
+    for y in range(len(wider)):
+        source, target = image[y % height], wider[y]
+        for i in range(width):
+            target[i] = source[i]
+        for i in range(width, len(target)):
+            target[i] = source[i % width]
 
-    def __init__(self, shape: tuple[int, ...], levels: int, lanes: int) -> None:
-        self._lanes = lanes
-        self._buffers = list(np.zeros((2 * levels - 2, shape[0], shape[1] * lanes), np.float32))
+
+@kernel
+def _fold(wider: Array, image: Array) -> None:
+    """The adjoint of `_wrap`."""
+    height, width = image.shape
+    for y in range(len(wider)):
+        source, target = wider[y], image[y % height]
+        for i in range(width):
+            target[i] = source[i] + (target[i] if y >= height else np.float32(0))
+        for i in range(width, len(source)):
+            target[i % width] += source[i]
+
+
+class HaarSteps:
+    """Does `Sparsity.step` for one plane, with buffers that last. `shape` is that of the duals."""
+
+    def __init__(self, shape: tuple[int, ...], levels: int, lanes: int, periodic: bool) -> None:
+        self._lanes, self._margin = lanes, (1 << levels) - 1 if periodic else 0  # the coarsest cell's reach
+        self.shape = height, width = shape[0] + self._margin, shape[1] + self._margin
+        self._buffers = list(np.zeros((2 * levels - 2, height, width * lanes), np.float32))
+        self._wider = np.zeros((2 if periodic else 0, height, width * lanes), np.float32)
+
+    def padded(self, weights: list[Array]) -> list[Array]:
+        """Cells that begin in the margin are there twice, and count only once."""
+        return [np.pad(level, (0, self._margin)) for level in weights]
 
     def __call__(
         self,
@@ -102,13 +132,17 @@ class HaarSteps:
         duals: list[Array],
         out: Array,
     ) -> None:
-        images, steps = (
-            [image.view(np.float32), *self._buffers[::2]],
-            (np.float32(size), np.float32(relaxation)),
-        )
-        outs = [out.view(np.float32), *self._buffers[1::2], images[0][:0]]
+        """`weights` have been `padded`."""
+        source, target = image.view(np.float32), out.view(np.float32)
+        if self._margin:
+            source, target = self._wider
+            _wrap(image.view(np.float32), source)
+        images, outs = [source, *self._buffers[::2]], [target, *self._buffers[1::2], source[:0]]
+        steps = np.float32(size), np.float32(relaxation)
         for level in range(len(duals) - 1):
             _coarsen(images[level], 1 << level, self._lanes, images[level + 1])
         for level in reversed(range(len(duals))):
             dual = duals[level].view(np.float32)
             _sweep(images[level], 1 << level, steps, weights[level], dual, outs[level + 1], outs[level])
+        if self._margin:
+            _fold(target, out.view(np.float32))

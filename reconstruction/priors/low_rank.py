@@ -56,28 +56,32 @@ def _gram(block: Array, scale: float, gram: Array) -> float:
 
 
 @kernel
-def _invert(gram: Array, inverse: Array) -> None:
-    """inverse = (gram² + I)⁻¹, by Gauss-Jordan elimination, which a positive definite matrix allows."""
-    size = len(gram)
-    for i in range(size):
-        for j in range(i + 1):
-            total = 1.0 if i == j else 0.0
-            for k in range(size):
-                total += gram[i, k] * gram[j, k]
-            inverse[i, j] = inverse[j, i] = total
-    pivot_row = gram[0]  # which is free by now
+def invert(matrix: Array) -> None:
+    """In place, by Gauss-Jordan elimination, which a positive definite matrix allows."""
+    size = len(matrix)
+    pivot_row = np.empty(size)
     for k in range(size):
-        pivot = 1 / inverse[k, k]
-        inverse[k, k] = 1
+        pivot = 1 / matrix[k, k]
+        matrix[k, k] = 1
         for j in range(size):
-            pivot_row[j] = inverse[k, j] * pivot
+            pivot_row[j] = matrix[k, j] * pivot
         for i in range(size):
-            row, factor = inverse[i], inverse[i, k]
+            row, factor = matrix[i], matrix[i, k]
             row[k] = 0
             for j in range(size):
                 row[j] -= factor * pivot_row[j]
         for j in range(size):
-            inverse[k, j] = pivot_row[j]
+            matrix[k, j] = pivot_row[j]
+
+
+@kernel
+def _square_plus_one(gram: Array, result: Array) -> None:
+    for i in range(len(gram)):
+        for j in range(i + 1):
+            total = 1.0 if i == j else 0.0
+            for k in range(len(gram)):
+                total += gram[i, k] * gram[j, k]
+            result[i, j] = result[j, i] = total
 
 
 @kernel
@@ -91,7 +95,8 @@ def _shrink_blocks(image: Array, tops: Array, lefts: Array, threshold: float, ou
             if _gram(block, threshold**-2, gram) < _FAINT:
                 shrunk.fill(0)
             else:
-                _invert(gram, inverse)
+                _square_plus_one(gram, inverse)
+                invert(inverse)
                 for i in range(rows):
                     for pixel in range(_PIXELS):
                         shrunk[i, pixel] = block[i, pixel]

@@ -1,15 +1,22 @@
-"""The nonlocal prior: a stack of like patches is sparse in a 2-D DCT and a Haar transform across it."""
+"""The nonlocal prior: a group of like patches, less their mean, is a matrix of low rank.
+
+Its singular values are shrunk as those of a series' blocks are. The real and imaginary parts of a patch lie
+side by side in its row, so that they are filtered together.
+"""
+
+from functools import partial
 
 import numpy as np
 
 from devices.arrays import Array
 from devices.jit import kernel
+from reconstruction.priors.low_rank import invert
 from reconstruction.threads import both, sum_of_halves
 
-_SIDE = 6
-_STRIDE = 4  # between the patches that each get a group
+_SIDE = 5
+_STRIDE = 3  # between the patches that each get a group
 _REACH = 10  # how far like patches are looked for
-_GROUP = 16
+_GROUP = 24
 _AT_ONCE = 32  # groups that fit the cache together
 
 
@@ -53,48 +60,51 @@ def _match(
 
 
 @kernel
-def _cut(image: Array, groups: Array, offsets: Array, stacks: Array) -> None:
-    for member in range(_GROUP):
-        for index in range(len(groups)):
-            corner = groups[index, member]
-            for i in range(len(offsets)):
-                stacks[member, index, i] = image[corner + offsets[i]]
-
-
-@kernel
-def _shrink(stacks: Array, threshold: np.float32, kept: Array) -> None:
-    """c ← c · max(0, 1 − (threshold / c)⁴), between a soft and a hard threshold. A group's mean is left."""
-    for index in range(stacks.shape[1]):
-        mean, total = stacks[0, index, 0], np.float32(1)
+def _cut(image: Array, groups: Array, offsets: Array, stacks: Array, means: Array) -> None:
+    """Each group's patches less their mean, as (group, member, float)."""
+    for index in range(len(groups)):
+        mean = means[index]
+        mean[:] = 0
         for member in range(_GROUP):
-            for i in range(stacks.shape[2]):
-                ratio = threshold / max(abs(stacks[member, index, i]), threshold)
-                gain = np.float32(1) - (ratio * ratio) * (ratio * ratio)
-                stacks[member, index, i] *= gain
-                total += gain
-        stacks[0, index, 0], kept[index] = mean, total
+            corner, patch = groups[index, member], stacks[index, member]
+            for i in range(len(offsets)):
+                patch[i] = image[corner + offsets[i]]
+            for i in range(len(offsets)):
+                mean[i] += patch[i] * np.float32(1 / _GROUP)
+        for member in range(_GROUP):
+            patch = stacks[index, member]
+            for i in range(len(offsets)):
+                patch[i] -= mean[i]
 
 
 @kernel
-def _paste(stacks: Array, groups: Array, offsets: Array, kept: Array, image: Array, cover: Array) -> None:
-    """A group that kept fewer coefficients is surer, and has a larger share in the average."""
-    for member in range(_GROUP):
-        for index in range(len(groups)):
-            corner, share = groups[index, member], np.float32(1) / kept[index]
+def _keeping(squares: Array, filters: Array, shares: Array) -> None:
+    """filters = I − (squares + I)⁻¹. A group that keeps less is surer, and has a larger share."""
+    for index in range(len(squares)):
+        matrix = squares[index]
+        for i in range(_GROUP):
+            matrix[i, i] += 1
+        invert(matrix)
+        kept = 1.0
+        for i in range(_GROUP):
+            for j in range(_GROUP):
+                filters[index, i, j] = -matrix[i, j]
+            filters[index, i, i] += 1
+            kept += filters[index, i, i]
+        shares[index] = 1 / kept
+
+
+@kernel
+def _paste(stacks: Array, means: Array, groups: Array, offsets: Array, shares: Array, sums: Array) -> None:
+    """`sums` is the image, and the weight of each patch at its corner."""
+    image, cover = sums[0], sums[1]
+    for index in range(len(groups)):
+        mean, share = means[index], shares[index]
+        for member in range(_GROUP):
+            corner, patch = groups[index, member], stacks[index, member]
             cover[corner] += share
             for i in range(len(offsets)):
-                image[corner + offsets[i]] += share * stacks[member, index, i]
-
-
-def _dct(size: int) -> Array:
-    basis = np.cos(np.pi * np.arange(size)[:, None] * (np.arange(size) + 0.5) / size)
-    return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True))
-
-
-def _haar(size: int) -> Array:
-    if size == 1:
-        return np.ones((1, 1))
-    return np.vstack([np.kron(_haar(size // 2), [1, 1]), np.kron(np.eye(size // 2), [1, -1])]) / 2**0.5
+                image[corner + offsets[i]] += share * (patch[i] + mean[i])
 
 
 class PatchGroups:
@@ -105,7 +115,7 @@ class PatchGroups:
 
     def __init__(self, guide: Array, shift: int = 0) -> None:
         self._shape = guide.shape
-        self._patch = rows, columns = min(_SIDE, guide.shape[0]), min(_SIDE, guide.shape[1])
+        self._patch = min(_SIDE, guide.shape[0]), min(_SIDE, guide.shape[1])
         tops, lefts = (
             np.unique(np.r_[0, move % _STRIDE : side - size : _STRIDE, side - size])
             for side, size, move in zip(guide.shape, self._patch, (shift, -shift), strict=True)
@@ -119,31 +129,32 @@ class PatchGroups:
         halves = slice(len(tops) // 2), slice(len(tops) // 2, None)
         both(lambda half: _match(image, self._patch, shifts, tops[half], lefts, groups[half]), *halves)
         self._groups = groups.reshape(-1, _GROUP)
-        self._offsets = (
-            np.add.outer(np.arange(rows) * guide.shape[1], np.arange(columns)).ravel().astype(np.uint32)
-        )
-        self._within = np.kron(_dct(rows), _dct(columns)).astype(np.float32)
-        self._across = _haar(_GROUP).astype(np.float32)
 
     def filter(self, image: Array, threshold: float) -> Array:
-        pixels = np.ascontiguousarray(image, np.float32).ravel()
-        sums = sum_of_halves(lambda groups: self._filter(pixels, threshold, groups), self._groups)
-        total, cover = sums.reshape(2, *self._shape)
+        """`threshold` is about the standard deviation of a noise that is to go."""
+        is_complex = np.iscomplexobj(image)
+        floats = np.ascontiguousarray(image, np.complex64 if is_complex else np.float32).view(np.float32)
+        lanes, (rows, columns) = 1 + is_complex, self._patch
+        offsets = np.add.outer(np.arange(rows) * floats.shape[1], np.arange(columns * lanes))
+        shrunk = partial(_filtered, floats.ravel(), offsets.ravel().astype(np.uint32), threshold)
+        total, cover = sum_of_halves(shrunk, self._groups * np.uint32(lanes)).reshape(2, *self._shape, lanes)
+        cover = cover[..., :1]
         for axis, size in enumerate(self._patch):  # from each patch's corner to all of its pixels
             cover = sum(np.roll(cover, shift, axis) for shift in range(size))
-        return np.asarray(total / cover)
+        return np.asarray(total / cover).view(np.complex64 if is_complex else np.float32)[..., 0]
 
-    def _filter(self, pixels: Array, threshold: float, groups: Array) -> Array:
-        sums, size = np.zeros((2, len(pixels)), np.float32), len(self._offsets)
-        for at in range(0, len(groups), _AT_ONCE):
-            some = groups[at : at + _AT_ONCE]
-            stacks, spare = np.empty((2, _GROUP, len(some), size), np.float32)
-            kept = np.empty(len(some), np.float32)
-            _cut(pixels, some, self._offsets, stacks)
-            np.matmul(stacks.reshape(-1, size), self._within.T, out=spare.reshape(-1, size))
-            np.matmul(self._across, spare.reshape(_GROUP, -1), out=stacks.reshape(_GROUP, -1))
-            _shrink(stacks, np.float32(threshold), kept)
-            np.matmul(self._across.T, stacks.reshape(_GROUP, -1), out=spare.reshape(_GROUP, -1))
-            np.matmul(spare.reshape(-1, size), self._within, out=stacks.reshape(-1, size))
-            _paste(stacks, some, self._offsets, kept, sums[0], sums[1])
-        return sums
+
+def _filtered(image: Array, offsets: Array, threshold: float, groups: Array) -> Array:
+    sums, scale = np.zeros((2, len(image)), np.float32), 1 / (threshold**2 * len(offsets))
+    for at in range(0, len(groups), _AT_ONCE):
+        some = groups[at : at + _AT_ONCE]
+        stacks = np.empty((len(some), _GROUP, len(offsets)), np.float32)
+        means, shares = np.empty_like(stacks[:, 0]), np.empty(len(some), np.float32)
+        _cut(image, some, offsets, stacks, means)
+        filters = (
+            stacks @ stacks.mT.copy()
+        )  # without the copy, NumPy takes a slower path for symmetric results
+        grams = np.multiply(filters, scale, dtype=float)  # their squares need double precision
+        _keeping(grams @ grams, filters, shares)
+        _paste(filters @ stacks, means, some, offsets, shares, sums)
+    return sums

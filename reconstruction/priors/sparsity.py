@@ -11,10 +11,10 @@ from reconstruction.settings import Settings
 
 Levels = tuple[float, ...]
 
-_TRANSFORMS: dict[str, Callable[[tuple[int, ...], str | None, Levels], Transform]] = {
-    "shift-invariant": lambda shape, name, levels: ShiftInvariant(shape, name or "haar", levels),
-    "basis": lambda shape, name, levels: Basis(shape, name or "db4"),
-    "differences": lambda shape, name, levels: Differences(shape),
+_TRANSFORMS: dict[str, Callable[[tuple[int, ...], str | None, Levels, bool], Transform]] = {
+    "shift-invariant": lambda shape, name, *rest: ShiftInvariant(shape, name or "haar", *rest),
+    "basis": lambda shape, name, *_: Basis(shape, name or "db4"),
+    "differences": lambda shape, *_: Differences(shape),
 }
 
 
@@ -28,7 +28,9 @@ class Sparsity:
     `like` has the images' shape and type. Its first axis counts separate images if `stacked`.
     """
 
-    def __init__(self, settings: Settings, like: Array, levels: Levels, stacked: bool = False) -> None:
+    def __init__(
+        self, settings: Settings, like: Array, levels: Levels, stacked: bool = False, periodic: bool = False
+    ) -> None:
         shape = tuple(side for side in like.shape[stacked:] if side > 1) or (1,)
         self._planes = (len(like) if stacked else 1, *shape)
         levels = levels[: max(1, min(shape).bit_length() - 1)]
@@ -36,18 +38,21 @@ class Sparsity:
         transform = (
             Identity(shape)
             if plain
-            else _TRANSFORMS[str(settings._prior.transform)](shape, settings.wavelet, levels)
+            else _TRANSFORMS[str(settings._prior.transform)](shape, settings.wavelet, levels, periodic)
         )
         self.transform, self.norm_squared = transform, transform.norm_squared
-        self._weights = [transform.weights] * self._planes[0]
         self._compiled = None
         is_haar = isinstance(transform, ShiftInvariant) and transform.is_haar
         if is_haar and len(shape) == 2 and like.real.dtype == np.float32:
-            self._compiled = HaarSteps(shape, len(levels), like.itemsize // 4)
-            sizes = [(3, *shape)] * len(levels)
+            self._compiled = HaarSteps(shape, len(levels), like.itemsize // 4, periodic)
+            sizes = [(3, *self._compiled.shape)] * len(levels)
         else:
             sizes = [group.shape for group in transform.analyse(np.zeros(shape, like.dtype))]
+        self._weights = [self._laid_out(transform.weights)] * self._planes[0]
         self._duals = [[np.zeros(size, like.dtype) for size in sizes] for _ in self._weights]
+
+    def _laid_out(self, weights: list[Array]) -> list[Array]:
+        return self._compiled.padded(weights) if self._compiled else weights
 
     def step(self, image: Array, size: float, relaxation: float, out: Array) -> None:
         """With K the transform, let d be the move from the dual p to p + size · K image, cut to the weights.
@@ -79,7 +84,9 @@ class Sparsity:
             used = np.sort(lengths[0][self.transform.weights[0] > 0])
             if used.any():
                 typical = used[np.searchsorted(np.cumsum(used), used.sum() / 2)]
-                self._weights[index] = [
-                    (weights / (1 + length / (softness * typical))).astype(np.float32)
-                    for weights, length in zip(self.transform.weights, lengths, strict=True)
-                ]
+                self._weights[index] = self._laid_out(
+                    [
+                        (weights / (1 + length / (softness * typical))).astype(np.float32)
+                        for weights, length in zip(self.transform.weights, lengths, strict=True)
+                    ]
+                )

@@ -45,14 +45,12 @@ def _step_in_time(image: Array, dual: Array, weights: Array, out: Array, steps: 
 
 
 class SeriesSparsity:
-    """For (plane, y, x) images in single precision, where a frame is one plane or one for each set
-    of maps.
-    """
+    """For (plane, y, x) images in single precision. A frame has a plane for each set of maps."""
 
-    def __init__(self, settings: Settings, like: Array, levels: Levels, frames: int) -> None:
+    def __init__(self, settings: Settings, like: Array, levels: Levels, frames: int, periodic: bool) -> None:
         self._frames = frames
         self._halves = slice(len(like) // 2), slice(len(like) // 2, None)
-        self._spatial = [Sparsity(settings, like[half], levels, stacked=True) for half in self._halves]
+        self._spatial = [Sparsity(settings, like[half], levels, True, periodic) for half in self._halves]
         # Space and time share the dual step equally.
         self._time_share = self._spatial[0].norm_squared / _DIFFERENCE_NORM_SQUARED
         self.norm_squared = 2 * self._spatial[0].norm_squared

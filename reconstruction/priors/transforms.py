@@ -121,10 +121,13 @@ class ShiftInvariant:
 
     A band that is a detail along k axes is multiplied by sqrt(k). For Haar, a place's term is then the root
     mean square of the steps along the edges of its cell, halved. Haar cells that would wrap around the
-    image have no weight; longer filters do wrap, or the pixels at the edges would be left almost free.
+    image have no weight, unless it is `periodic`. Longer filters always wrap, or the pixels at the edges
+    would be left almost free.
     """
 
-    def __init__(self, shape: tuple[int, ...], name: str, levels: tuple[float, ...]) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], name: str, levels: tuple[float, ...], periodic: bool = False
+    ) -> None:
         self.is_haar = name.lower() in ("haar", "db1")
         self._low, self._high = [0.5, 0.5], [0.5, -0.5]
         if not self.is_haar:
@@ -134,7 +137,7 @@ class ShiftInvariant:
         self.norm_squared = float(len(shape))
         self.weights = [np.full(shape, weight, np.float32) for weight in levels]
         for (level, weights), axis in itertools.product(enumerate(self.weights), range(len(shape))):
-            if self.is_haar:
+            if self.is_haar and not periodic:
                 weights.swapaxes(0, axis)[1 - (2 << level) :] = 0
 
     @staticmethod

@@ -12,7 +12,7 @@ from devices.arrays import Array, Shape
 from reconstruction.checks.kspace import centre_warnings
 from reconstruction.coils.espirit import espirit
 from reconstruction.coils.mixing import apply, mixing
-from reconstruction.coils.model import STYLE, certainty, map_notes, noise_of
+from reconstruction.coils.model import STYLE, map_notes, noise_of, removed_share
 from reconstruction.mri.cartesian import (
     FEWEST_FOR_MAPS,
     calibration_centre,
@@ -77,8 +77,8 @@ def solve_grids(
     if found is None:
         return None
 
-    is_asked = settings.noise is not None or fullest.mask.all()
-    variance = (1.0 if is_asked else certainty(mix, data, first.mask.shape)) * (found.report.noise or 0) ** 2
+    is_asked = settings.noise is not None or bool(fullest.mask.all())
+    variance = removed_share(mix, data, first.mask.shape, is_asked=is_asked) * (found.report.noise or 0) ** 2
     inside, images = tuple(map(middle, shape, first.mask.shape)), []
     for part, operator, image in zip(parts, operators, found.image, strict=True):
         kspace = with_samples_back(operator.kspace(image)[:, *inside], part, mix, variance)

@@ -112,7 +112,9 @@ class _Sparse:
     def __init__(self, series: Series, whole: Scaled, fit: Fit, settings: Settings) -> None:
         self._whole, self._settings, self.step, self.time_weight = whole, settings, series.style.step, 0.0
         self._image = _first_image(series, whole, fit)
-        prior = SeriesSparsity(settings, self._image, series.style.levels, len(series.frames))
+        prior = SeriesSparsity(
+            settings, self._image, series.style.levels, len(series.frames), series.style.periodic
+        )
         self._solver = PrimalDual(
             prior, series.pixels, self._image, Steps(self.step, settings._prior.relaxation)
         )

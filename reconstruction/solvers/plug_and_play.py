@@ -14,9 +14,8 @@ from reconstruction.problem import Scaled
 from reconstruction.solvers.consistency import Fit
 from reconstruction.solvers.stopping import Run
 
-_STEPS = 16
+_STEPS = 24
 _STEPS_TO_A_MATCH = 4
-_LAST_THRESHOLD = 0.7  # of the first
 # The share of its pull that the data loses in a step. Even exact data is not worth forcing on a filter that
 # is no true proximal map, and less so through an operator that is ill-conditioned.
 _LEAST_LEAK = {True: 0.02, False: 0.08}  # by whether the rows are orthonormal
@@ -24,11 +23,9 @@ _LEAST_LEAK = {True: 0.02, False: 0.08}  # by whether the rows are orthonormal
 
 def plug_and_play(scaled: Scaled, fit: Fit, image: Array, most_steps: int | None, run: Run) -> Array:
     operator, dual, ahead = fit.operator, np.zeros_like(image), image
-    first = scaled.problem.style.patch_threshold * scaled.roughness(image)
+    first, last = np.multiply(scaled.problem.style.patch_thresholds, scaled.roughness(image))
     groups: list[PatchGroups] = []
-    for done, base in enumerate(
-        np.geomspace(first, _LAST_THRESHOLD * first, min(_STEPS, most_steps or _STEPS))
-    ):
+    for done, base in enumerate(np.geomspace(first, last, min(_STEPS, most_steps or _STEPS))):
         if run.cancelled:
             return image
         if done % _STEPS_TO_A_MATCH == 0:
@@ -40,8 +37,7 @@ def plug_and_play(scaled: Scaled, fit: Fit, image: Array, most_steps: int | None
         dual /= 1 + max(_LEAST_LEAK[operator.orthonormal_rows], 2 * fit.weight / threshold)
         new = image - dual
         for plane, group in zip(_planes(new, axis), groups, strict=True):
-            for part in (plane.real, plane.imag) if np.iscomplexobj(plane) else (plane,):
-                part[...] = group.filter(part, threshold)
+            plane[...] = group.filter(plane, threshold)
         if scaled.problem.pixels.nonnegative:
             new = np.maximum(new.real, 0).astype(new.dtype)
         run.record(float(np.linalg.norm(new - image) / max(float(np.linalg.norm(new)), 1e-3)))

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from skimage import data, transform
 
 from acquisition.scan.value import GridSlice, Record
 from sparsescan import InputError, MriScan, Settings, reconstruct, score
@@ -204,3 +205,26 @@ def test_unusable_kspace_is_named(value, cause):
     part = GridSlice(np.full((2, 8, 8), value, np.complex64), np.ones((8, 8), bool))
     with pytest.raises(InputError, match=cause):
         reconstruct(MriScan([part], (8, 8), 2, Record(1, 1)))
+
+
+def test_noisy_recordings_are_within_reach_of_tuned_bart(yardstick):
+    """BART's figures are from `python -m benchmarks.quality noisy`."""
+    for name, bart_db in zip(yardstick.NOISY_CASES, (31.60, 30.27, 29.76, 35.81, 39.63), strict=True):
+        kspace, reference = yardstick.mri_case(name)
+        assert (
+            yardstick.mri_psnr(reconstruct(scan_of(kspace, kspace.any(0))).image, reference) > bart_db - 0.3
+        )
+
+
+def test_a_small_image_gets_finer_pixels_only_if_its_edges_ring(simulated, tmp_path):
+    """The analytic phantom rings, and the same one made of pixels does not."""
+    np.save(tmp_path / "pixels.npy", transform.resize(data.shepp_logan_phantom(), (64, 64), order=0))
+    for scene, least_db in (("phantom", 50), (str(tmp_path / "pixels.npy"), 56)):
+        scan = simulated(
+            "mri-poisson",
+            device__scene=scene,
+            device__snr_db=40,
+            sampling__shape=[64, 64],
+            sampling__ratio=0.3,
+        )
+        assert score(reconstruct(scan).image, scan.record.truth).psnr_db > least_db

@@ -57,15 +57,15 @@ def test_shift_invariant_bands_are_pywavelets_stationary_transform(name):
             np.testing.assert_allclose(abs(np.fft.fft2(band)), gain * abs(np.fft.fft2(bands[key])), atol=1e-9)
 
 
-@given(st.integers(2, 40), st.integers(2, 40), st.integers(1, 3), st.booleans())
-def test_the_compiled_step_is_the_plain_one(height, width, levels, is_complex):
+@given(st.integers(2, 40), st.integers(2, 40), st.integers(1, 3), st.booleans(), st.booleans())
+def test_the_compiled_step_is_the_plain_one(height, width, levels, is_complex, periodic):
     rng, weights = np.random.default_rng(height), (1.0, 0.4, 0.2)[:levels]
     images = noise(rng, (3, 2, height, width))
     images = images if is_complex else images.real
     single = images.astype(np.complex64 if is_complex else np.float32)
     outs = []
     for stack in (single, images):
-        prior, out = Sparsity(Settings(), stack[0], weights, stacked=True), np.empty_like(stack[0])
+        prior, out = Sparsity(Settings(), stack[0], weights, True, periodic), np.empty_like(stack[0])
         assert (prior._compiled is not None) == (stack is single)
         for image in stack:
             prior.step(image, 0.8, 1.5, out)
