@@ -21,6 +21,9 @@ from reconstruction.checks.dark_frames import delay_by_dark_frames
 from reconstruction.checks.delay import fitting_delay, one_series, splits_pairs, starts_wrongly
 from reconstruction.part import Outcome
 from reconstruction.settings import Settings
+from reconstruction.solvers.consistency import Fit
+from reconstruction.solvers.least_squares import least_squares
+from reconstruction.solvers.stopping import Run, Stop
 
 _FINDING = "held-out readings are predicted little better than by chance"
 _FEWEST = 48  # readings; fewer agree or disagree by luck
@@ -33,6 +36,8 @@ _HELD_OUT = 8  # one reading in this many, for the full trial
 _PREDICTED = 0.75  # of their variation is left at most, where chance leaves all of it
 _REDUNDANT = 1.5  # readings to a pixel, from which a close fit is evidence in itself
 _LEAST_SMOOTHER = 0.04  # than chance; spectra in a wrong order came within 0.02 of it
+_INVERSE_STEPS = 12
+_CUT_ROUGHNESS = 0.9  # of chance: 95% of pictures came below 0.84, and 95% of wrong orders above 0.92
 _POISSON = (0.5, 3)  # the variance of counts over their mean
 _FAINT_POSITIVE = 0.5  # of the most negative pixel
 
@@ -133,6 +138,8 @@ def _holds_after_all(
     if part.is_determined and is_quiet and is_ours:
         return True  # we showed these patterns ourselves, all of them, and they need no prior
     if isinstance(patterns, HadamardPatterns):
+        if part.is_ordered and not part.scaled_operator[0].orthonormal_rows:
+            return _cut_patterns_give_picture(part, detail)
         if part.is_ordered:
             shown = HadamardPatterns(scan.shape, patterns.rows[readings.indices], patterns.columns)
             return gives_picture(readings.values, shown)
@@ -146,6 +153,18 @@ def _holds_after_all(
     basis = Settings(prior="basis", wavelet=settings.wavelet) if settings.prior == "basis" else Settings()
     predicted, observed, _, _ = part.predict(held, basis)
     return bool(np.std(observed - predicted) < _PREDICTED * np.std(observed))
+
+
+def _cut_patterns_give_picture(part: CameraPart, detail: Array) -> bool:
+    """Patterns that were cut from larger ones overlap, so only least squares shows what they measured."""
+    operator = part.scaled_operator[0]
+
+    def inverse(values: Array) -> Array:
+        fit = Fit(operator, values, operator.adjoint(values) / operator.norm)
+        return least_squares(fit, Stop(0, _INVERSE_STEPS), Run())
+
+    values = (detail / np.abs(detail).max()).astype(np.float32)
+    return roughness(values, inverse, shuffle=False) < _CUT_ROUGHNESS
 
 
 def _is_pictures_spectrum(part: CameraPart, *, is_ours: bool) -> bool:

@@ -1,6 +1,7 @@
 """Some rows and columns of a Hadamard matrix, applied by the fast transform."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -84,6 +85,19 @@ def _normal(image: Array, columns: Array, kept: Array) -> Array:
     return result
 
 
+@kernel
+def _normal_in_order(image: Array, gains: Array) -> Array:
+    """Where pixel j is column j, nothing has to be moved."""
+    work = np.empty_like(image)
+    for i in range(len(work)):
+        work[i] = image[i]
+    _transform(work)
+    for i in range(len(work)):
+        work[i] *= gains[i]
+    _transform(work)
+    return work
+
+
 class HadamardOperator(Operator):
     """A[i, j] = ±1 / sqrt(N), positive where `rows[i] & columns[j]` has an even number of set bits.
 
@@ -109,6 +123,11 @@ class HadamardOperator(Operator):
         self.orthonormal_rows = len(columns) == self._size
         self._scale = np.array([self._size**-0.5], self.dtype)
 
+    @cached_property
+    def _gains(self) -> Array | None:
+        is_in_order = self.orthonormal_rows and bool((self._columns[1:] > self._columns[:-1]).all())
+        return np.multiply(self._kept, 1 / self._size, dtype=self.dtype) if is_in_order else None
+
     def forward(self, image: Array) -> Array:
         return _apply(
             self._checked(image, self.image_shape).ravel(), self._columns, self._rows, self._size, self._scale
@@ -122,4 +141,6 @@ class HadamardOperator(Operator):
 
     def normal(self, image: Array) -> Array:
         pixels = self._checked(image, self.image_shape).ravel()
+        if self._gains is not None:
+            return _normal_in_order(pixels, self._gains).reshape(self.image_shape)
         return _normal(pixels, self._columns, self._kept).reshape(self.image_shape)

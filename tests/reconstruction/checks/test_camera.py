@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -171,3 +172,16 @@ def test_strict_fails_on_a_warning_and_writes_nothing(cli, tmp_path):
     assert cli("reconstruct", good, bad, "-o", tmp_path / "out").status == 0
     again = cli("reconstruct", good, bad, "--strict", "-o", tmp_path / "out")
     assert (again.status, again.out.splitlines()) == (2, ["0 done, 1 skipped, 1 failed", f"failed: {bad}"])
+
+
+@pytest.mark.parametrize("order", ["cake-cutting", "variable-density"])
+@pytest.mark.parametrize("shape", [[32, 40], [48, 48]])
+def test_patterns_cut_from_larger_ones_are_judged_rightly(simulated, shape, order):
+    changes = {"sampling__shape": shape, "sampling__order": order, "sampling__ratio": 0.3}
+    scan = simulated("camera", device__scene="coffee", device__binning=1, **changes)
+    assert not reconstruct(scan).warnings
+    rows = scan.plan.patterns.rows
+    shuffled = replace(
+        scan.plan.patterns, rows=np.r_[rows[:1], np.random.default_rng(0).permutation(rows[1:])]
+    )
+    assert reconstruct(replace(scan, plan=replace(scan.plan, patterns=shuffled))).warnings
