@@ -33,16 +33,17 @@ def run_line(line, cli):
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_the_examples_run(page, cli, tmp_path, monkeypatch):
+    """A block that starts with a file's name in a comment is saved as that file, and not run."""
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     for kind, text in BLOCK.findall(page.read_text("utf-8")):
-        if kind == "python":
+        if saved_as := re.match(r"# (\S+\.(toml|py))\n", text):
+            Path(saved_as[1]).write_text(text, "utf-8")
+        elif kind == "python":
             exec(compile(text, page.name, "exec"), names)
         elif kind == "sh":
             for line in text.replace("\\\n", " ").splitlines():
                 run_line(line, cli)
-        elif saved_as := re.match(r"# (\S+\.toml)\n", text):
-            Path(saved_as[1]).write_text(text, "utf-8")
 
 
 def anchors(page):
@@ -63,6 +64,12 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_cures_for_a_wrong_picture_are_flags_that_exist(cli):
+    flag = re.compile(r"--[a-z][a-z-]*")
+    advised = set(flag.findall((ROOT / "docs" / "troubleshooting.md").read_text("utf-8")))
+    assert advised - set(flag.findall(cli("reconstruct", "--help").out)) == set()
 
 
 def test_every_public_name_and_setting_is_described():
