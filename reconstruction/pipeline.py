@@ -120,7 +120,7 @@ def reconstruct(
 
     `start` is an earlier image of the same shape to begin from. Parts run on `threads` threads, by default
     one for each core, or on `executor`, which reports progress only as each part ends. `check=False`
-    saves holding a camera's image against its readings. With `strict`, a warning raises InputError.
+    skips testing a camera's image against its readings. With `strict`, a warning raises InputError.
     """
     began, settings = time.perf_counter(), as_settings(settings)
     threads = cores() if threads is None else as_int("threads", threads)

@@ -58,7 +58,7 @@ class Report:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """An image, indexed [slice or frame,] [channel,] y, x, with how it was reached."""
+    """An image, indexed `[slice or frame,] [channel,] y, x`, with how it was reached."""
 
     image: Array = field(repr=False)
     settings: Settings

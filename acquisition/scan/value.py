@@ -123,7 +123,7 @@ class LazySlices(Sequence[Slice]):
 
 @dataclass(frozen=True, eq=False)
 class MriScan:
-    """A stack of 2-D slices that are reconstructed one by one.
+    """MRI k-space, as a stack of 2-D slices, frames or echoes.
 
     `stack` names the axes that `slices` runs through, slowest first, such as
     (("repetition", 2), ("slice", 16)); it is empty for one slice. A 3-D scan is cut into slices along an
