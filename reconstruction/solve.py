@@ -26,6 +26,7 @@ _ITERATIONS = 1000
 _ROUGH = 1e-3  # the tolerance of a solve that only prepares another
 _NEARLY_DETERMINED = 0.7  # measurements to a pixel, from which exact fits converge slowly
 PILOT_WEIGHT = 1.5e-3  # enough to keep the errors of coil maps in check
+_FAR_BELOW = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,9 @@ def _linear(scaled: Scaled, fit: Fit, settings: Settings, run: Run, complete: bo
 def _solver(scaled: Scaled, settings: Settings) -> PrimalDual[Sparsity]:
     problem, (start, step) = scaled.problem, first_image(scaled)
     prior = Sparsity(settings, start, problem.style.levels, problem.stacked, problem.style.periodic)
-    return PrimalDual(prior, problem.pixels, start, Steps(step, settings._prior.relaxation))
+    is_usual = settings.noise is None and settings.weight != 0 and settings.tolerance is None
+    settles = problem.style.settles and is_usual and problem.start is None and settings._prior.keeps_full_data
+    return PrimalDual(prior, problem.pixels, start, Steps(step, settings._prior.relaxation), settles=settles)
 
 
 def _trial(scaled: Scaled, settings: Settings, run: Run, fit: Fit) -> Callable[[float], Array]:
@@ -105,10 +108,20 @@ def _allowing_for_misfit(
 ) -> Choice:
     """The choice for an operator that is only an estimate, once a rough solve has shown how well it fits."""
     level, bound = noise.level / scaled.data_unit, (noise.misfit_above or 0) / scaled.data_unit
-    pilot = replace(scaled.fit, weight=max(PILOT_WEIGHT, Rule.of(scaled).weight(level)))
-    distance = pilot.distance(solver.solve(pilot, Stop(6e-3, (settings.iterations or _ITERATIONS) // 2), run))
-    misfit = math.sqrt(max(distance**2 / pilot.data.size - bound**2, 0))
-    trial = partial(_trial, scaled, settings, run)
+    trial, stop = (
+        partial(_trial, scaled, settings, run),
+        Stop(6e-3, (settings.iterations or _ITERATIONS) // 2),
+    )
+
+    def distance_and_misfit(weight: float) -> tuple[float, float]:
+        pilot = replace(scaled.fit, weight=weight)
+        distance = pilot.distance(solver.solve(pilot, stop, run))
+        return distance, math.sqrt(max(distance**2 / pilot.data.size - bound**2, 0))
+
+    distance, misfit = distance_and_misfit(max(PILOT_WEIGHT, Rule.of(scaled).weight(level)))
+    weight = choose(scaled, replace(settings, noise=None, weight=None), trial, misfit).weight
+    if weight and weight < _FAR_BELOW * PILOT_WEIGHT and settings.iterations is None:
+        distance, misfit = distance_and_misfit(weight)  # the first was largely the pilot's own smoothing
     choice = choose(scaled, settings, trial, misfit)
     if choice.weight or choice.radius >= distance:
         return choice

@@ -47,10 +47,10 @@ def starts_wrongly(part: CameraPart) -> bool:
 
 def splits_pairs(series: CameraScan) -> bool:
     """Whether complements add up to a steadier sum with the reading after them than with their own."""
-    role, held = series.plan.role[: 2 * _PAIRS_LOOKED_AT], series.held[0, : 2 * _PAIRS_LOOKED_AT]
-    firsts = np.flatnonzero(
-        (role[:-2] == Role.PATTERN) & (role[1:-1] == Role.COMPLEMENT) & held[2:] & held[:-2]
-    )
+    looked_at = slice(2 * _PAIRS_LOOKED_AT)
+    index, role, held = series.plan.index[looked_at], series.plan.role[looked_at], series.held[0, looked_at]
+    is_pair = (index[:-2] == index[1:-1]) & (role[:-2] + role[1:-1] == Role.PATTERN + Role.COMPLEMENT)
+    firsts = np.flatnonzero(is_pair & held[2:] & held[:-2])
     # The first few may have slipped into the reference frames, or hold the all-on pattern.
     firsts = firsts[MOST_PLACES:]
     own, complement, following = (series.readings[0, firsts + step, 0] for step in range(3))
@@ -74,7 +74,7 @@ def fitting_delay(series: CameraScan, part: CameraPart, agreeing: Agreeing) -> i
     lacks_all_on = start < _NO_ALL_ON
     now = agreeing.best(agreeing.detail(part.readings), thorough=True).score
     needed_gain = max(_LEAST_GAIN, min(_AMPLE_GAIN, (1 - now) / 2))
-    scores = {}
+    ranks = {}
     for delay in range(-MOST_PLACES, MOST_PLACES + 1):
         if not delay or (split and delay % 2 == 0):
             continue
@@ -88,5 +88,7 @@ def fitting_delay(series: CameraScan, part: CameraPart, agreeing: Agreeing) -> i
         finds_all_on = lacks_all_on and _ALL_ON_MARGIN < all_on_share(moved, part.patterns) < math.inf
         is_better = found.sigmas > _SURE_SIGMAS and found.score > now + needed_gain
         if is_convincing(found) and (split or is_better or (finds_all_on and found.score > now)):
-            scores[delay] = found.score
-    return max(scores, key=lambda delay: (round(scores[delay], 2), -abs(delay)), default=None)
+            # In some orders a wrong delay scores as well as the right one, but cannot restore the all-on
+            # reading.
+            ranks[delay] = (finds_all_on, round(found.score, 2), -abs(delay))
+    return max(ranks, key=ranks.__getitem__, default=None)

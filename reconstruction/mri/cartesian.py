@@ -166,7 +166,8 @@ class _Grid:
         mask[inside] = self.mask
         noise = noise_of(self.mix, self.data, self.mask.shape)
         operator = SenseOperator(maps, mask)
-        found = solve(coil_problem(operator, self.data, noise, settings, start, phased), settings, run)
+        problem = coil_problem(operator, self.data, noise, settings, start, phased)
+        found = solve(replace(problem, style=replace(problem.style, settles=True)), settings, run)
         return operator.kspace(found.image)[:, *inside], found
 
     def coil_by_coil(self, run: Run) -> Centre:

@@ -185,3 +185,13 @@ def test_patterns_cut_from_larger_ones_are_judged_rightly(simulated, shape, orde
         scan.plan.patterns, rows=np.r_[rows[:1], np.random.default_rng(0).permutation(rows[1:])]
     )
     assert reconstruct(replace(scan, plan=replace(scan.plan, patterns=shuffled))).warnings
+
+
+def test_a_whole_natural_log_is_told_the_delay_that_works_and_no_other(simulated):
+    changes = {"sampling__order": "natural", "sampling__ratio": 1, "sampling__references": False}
+    log = simulated("camera", device__ideal=True, sampling__shape=[32, 32], **changes).readings.ravel()
+    described = {"shape": "32x32", "order": "natural", "readings": "pairs"}
+    late = reconstruct(open_scan(np.roll(log, 2), described))
+    assert any(warning.endswith("--delay 2") for warning in late.warnings), late.warnings
+    swapped = open_scan(log.reshape(-1, 2)[:, ::-1], described | {"polarity": "complemented"})
+    assert not reconstruct(swapped).warnings
