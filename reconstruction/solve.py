@@ -26,7 +26,10 @@ _ITERATIONS = 1000
 _ROUGH = 1e-3  # the tolerance of a solve that only prepares another
 _NEARLY_DETERMINED = 0.7  # measurements to a pixel, from which exact fits converge slowly
 PILOT_WEIGHT = 1.5e-3  # enough to keep the errors of coil maps in check
+# A weight this far below the pilot's says that the misfit was largely the pilot's own, so it is measured
+# again.
 _FAR_BELOW = 1 / 3
+_FIRST_LOOK, _SECOND_LOOK = 6e-3, 5e-4  # tolerances
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,20 +111,17 @@ def _allowing_for_misfit(
 ) -> Choice:
     """The choice for an operator that is only an estimate, once a rough solve has shown how well it fits."""
     level, bound = noise.level / scaled.data_unit, (noise.misfit_above or 0) / scaled.data_unit
-    trial, stop = (
-        partial(_trial, scaled, settings, run),
-        Stop(6e-3, (settings.iterations or _ITERATIONS) // 2),
-    )
+    trial, most = partial(_trial, scaled, settings, run), (settings.iterations or _ITERATIONS) // 2
 
-    def distance_and_misfit(weight: float) -> tuple[float, float]:
+    def distance_and_misfit(weight: float, tolerance: float) -> tuple[float, float]:
         pilot = replace(scaled.fit, weight=weight)
-        distance = pilot.distance(solver.solve(pilot, stop, run))
+        distance = pilot.distance(solver.solve(pilot, Stop(tolerance, most), run))
         return distance, math.sqrt(max(distance**2 / pilot.data.size - bound**2, 0))
 
-    distance, misfit = distance_and_misfit(max(PILOT_WEIGHT, Rule.of(scaled).weight(level)))
+    distance, misfit = distance_and_misfit(max(PILOT_WEIGHT, Rule.of(scaled).weight(level)), _FIRST_LOOK)
     weight = choose(scaled, replace(settings, noise=None, weight=None), trial, misfit).weight
     if weight and weight < _FAR_BELOW * PILOT_WEIGHT and settings.iterations is None:
-        distance, misfit = distance_and_misfit(weight)  # the first was largely the pilot's own smoothing
+        distance, misfit = distance_and_misfit(weight, _SECOND_LOOK)
     choice = choose(scaled, settings, trial, misfit)
     if choice.weight or choice.radius >= distance:
         return choice

@@ -15,6 +15,7 @@ from devices.arrays import Array
 from devices.errors import InputError
 from reconstruction.result import Result
 from reconstruction.settings import Settings
+from reconstruction.threads import one_blas_thread
 
 _MOST = 32  # components
 _FEW_CHANNELS = 8  # up to this many tell too little of their noise, and are all kept
@@ -42,7 +43,8 @@ def in_components(
     scan: CameraScan, settings: Settings, solve: Callable[[CameraScan, Settings], Result]
 ) -> Result:
     """Solve for the components, which have both signs, and mix them back into the channels."""
-    found, channels = _principal_components(scan), scan.readings.shape[2]
+    with one_blas_thread:
+        found, channels = _principal_components(scan), scan.readings.shape[2]
     if len(found.spectra) == channels:  # nothing is left out, and only the channels are known to be positive
         result = solve(scan, settings)
         note = f"the {channels} channels are no mixtures of fewer spectra, so each was solved alone"
