@@ -4,17 +4,22 @@ import csv
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import overload
 
 import numpy as np
 
 from acquisition.formats.containers.container import Container, in_memory
 from acquisition.formats.containers.numbers import NUMBER, decimal_mark, parse_column
 from acquisition.formats.containers.text_block import find_block, is_damaged_row, numeric_cells, summary_rows
+from acquisition.formats.containers.text_plain import plain_table
 from acquisition.formats.options import ReadOptions
 from acquisition.scan.limits import format_bytes
 from acquisition.scan.text import read_text
+from devices.arrays import Array
 from devices.errors import InputError
 from devices.notation import UNIT
 
@@ -22,11 +27,34 @@ MAX_TEXT_BYTES = 128 << 20
 _PLAIN = {ord(dash): "-" for dash in "−–\u2010\u2011"} | dict.fromkeys(
     map(ord, "\0\x1a\ufeff\u200b\u200e\u200f[]")
 )
+_GROUPING_SPACE = re.compile(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}\b)")  # these only ever group digits
 _GROUPS = re.compile(r"[-+]?\d{1,3}( \d{3})*([.,]\d+)?")
 _SAMPLE = 400  # lines, spread over the file, that decide its layout
 # How Python prints NumPy's and PyTorch's numbers, and a tuple of numbers.
 _WRAPPED = re.compile(r"\b(?:(?:np|numpy)\.\w+|array|tensor)\(([^()\n]*?)(?:, dtype=[\w.]+)?\)")
 _TUPLE = re.compile(r"^\(([-+\d][^()\n]*,[^()\n]*)\),?$", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class _Rows(Sequence[list[str]]):
+    """Each line's cells, cut only when asked for: all of them would take ten times the file's memory."""
+
+    lines: list[str]
+    delimiter: str
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @overload
+    def __getitem__(self, index: int) -> list[str]: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "_Rows": ...
+
+    def __getitem__(self, index: int | slice) -> "list[str] | _Rows":
+        if isinstance(index, slice):
+            return replace(self, lines=self.lines[index])
+        return _split(self.lines[index], self.delimiter)
 
 
 def read(path: Path, options: ReadOptions) -> Container:
@@ -39,7 +67,8 @@ def read(path: Path, options: ReadOptions) -> Container:
 
 def parse(path: Path, text: str, options: ReadOptions) -> Container:
     """The table in `text`, which came from `path`."""
-    text = re.sub(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}\b)", "'", text)  # these only ever group digits
+    if not text.isascii():
+        text = _GROUPING_SPACE.sub("'", text)
     text = unicodedata.normalize("NFKC", text.translate(_PLAIN))
     if "(" in text:
         text = _TUPLE.sub(r"\1", _WRAPPED.sub(r"\1", text))
@@ -58,7 +87,7 @@ def _table(
     lines = [line for _, line in numbered]
     sample = _sample([line for line in lines if re.search(r"\d", line)])
     delimiter = _delimiter(sample, lines, options.decimal)
-    rows = [_split(line, delimiter) for line in lines]
+    rows = _Rows(lines, delimiter)
     shapes = Counter(numeric_cells(_split(line, delimiter)) for line in reversed(sample))
     usual = next((shape for shape, _ in shapes.most_common() if shape), None)
     if usual is None or 2 * shapes[usual] < len(sample) - 40:
@@ -70,21 +99,12 @@ def _table(
     titles = rows[start - 1] if start else []
     if not titles and (above := [line for n, line in comments if n < numbered[start][0]]):
         titles = _split(above[-1].lstrip("#%/ "), delimiter)  # as numpy.savetxt writes a header
-    kept = [i for i in range(start, stop) if rows[i] != titles]  # appended runs repeat their header
-    if not kept:
-        raise InputError("it is text, but no table of numbers: give a log with a reading on each line")
-    numbers, columns = [numbered[i][0] for i in kept], [place for place, _ in usual]
-    for i in kept:
-        if len(rows[i]) > columns[-1] + 1 and (extra := numeric_cells(rows[i][columns[-1] + 1 :])):
-            raise InputError(
-                f"line {numbered[i][0]}: it holds {len(usual) + len(extra)} numbers where the other lines "
-                "hold "
-                f"{len(usual)}; mend it"
-            )
-    table = np.empty((len(kept), len(columns)))
-    for k, place in enumerate(columns):
-        cells = [rows[i][place] if place < len(rows[i]) else "" for i in kept]
-        table[:, k] = parse_column(cells, numbers, decimal_mark(cells, numbers, options.decimal, delimiter))
+    block, columns = numbered[start:stop], [place for place, _ in usual]
+    table = plain_table(lines[start:stop], delimiter, columns, titles, options.decimal)
+    if table is None:
+        table, numbers = _cell_by_cell(block, delimiter, columns, titles, options.decimal)
+    else:
+        numbers = [number for number, _ in block]
     if not np.isfinite(table).all():
         line = numbers[int(np.argmin(np.isfinite(table).all(1)))]
         raise InputError(f"line {line}: a value is NaN or infinite; mend the line")
@@ -96,6 +116,31 @@ def _table(
     names = tuple((place + 1, titles[place] if place < len(titles) else "") for place in columns)
     notes = (f"skipped {' and '.join(skipped)}",) if skipped else ()
     return Container(path, "text", {"array": in_memory(table)}, columns=names, notes=notes)
+
+
+def _cell_by_cell(
+    block: list[tuple[int, str]], delimiter: str, columns: list[int], titles: list[str], decimal: str | None
+) -> tuple[Array, list[int]]:
+    """The table of the cells at the places `columns`, and the line number of each of its rows."""
+    rows, numbers = [], []
+    for number, line in block:
+        row = _split(line, delimiter)
+        if row == titles:  # appended runs repeat their header
+            continue
+        if len(row) > columns[-1] + 1 and (extra := numeric_cells(row[columns[-1] + 1 :])):
+            raise InputError(
+                f"line {number}: it holds {len(columns) + len(extra)} numbers where the other lines hold "
+                f"{len(columns)}; mend it"
+            )
+        rows.append(row)
+        numbers.append(number)
+    if not rows:
+        raise InputError("it is text, but no table of numbers: give a log with a reading on each line")
+    table = np.empty((len(rows), len(columns)))
+    for k, place in enumerate(columns):
+        cells = [row[place] if place < len(row) else "" for row in rows]
+        table[:, k] = parse_column(cells, numbers, decimal_mark(cells, numbers, decimal, delimiter))
+    return table, numbers
 
 
 def _lines_named(numbered: list[tuple[int, str]]) -> str:

@@ -16,6 +16,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _MOST_SUMMARY_ROWS = 8
+_TOTAL_STANDS_OUT = 4  # times every reading; among a few, one may be the sum of the others by chance
 _TOTAL_TOLERANCE = 1e-3  # a total of unrounded values differs a little from that of the printed ones
 
 
@@ -24,7 +25,7 @@ def numeric_cells(row: Sequence[str]) -> Signature:
     return tuple((place, bool(match["unit"])) for place, match in matches if match)
 
 
-def find_block(rows: list[list[str]], usual: Signature) -> tuple[int, int]:
+def find_block(rows: Sequence[list[str]], usual: Signature) -> tuple[int, int]:
     """Where the data starts and stops. A broken line at either end belongs to it, so that it is reported."""
 
     def starts_with_number(row: list[str]) -> bool:
@@ -50,7 +51,7 @@ def find_block(rows: list[list[str]], usual: Signature) -> tuple[int, int]:
     return start, stop
 
 
-def _is_numbered_header(rows: list[list[str]], usual: Signature) -> bool:
+def _is_numbered_header(rows: Sequence[list[str]], usual: Signature) -> bool:
     """Pandas numbers its columns from 0, and a spectrometer heads them with rising wavelengths."""
     if len(rows) < 3 or len(usual) < 2:
         return False
@@ -64,7 +65,7 @@ def _is_numbered_header(rows: list[list[str]], usual: Signature) -> bool:
     return len(usual) >= 8 and bool(rising[0].all()) and not rising[1:].all()
 
 
-def is_damaged_row(above: list[list[str]], usual: Signature) -> bool:
+def is_damaged_row(above: Sequence[list[str]], usual: Signature) -> bool:
     """Whether the last of the lines above the numbers is a reading with a flaw, and no header.
 
     It has digits wherever the readings have. Titles such as "CH1" do too, so it also needs a whole number
@@ -85,7 +86,7 @@ def is_damaged_row(above: list[list[str]], usual: Signature) -> bool:
     return is_first and bool(sound) and has_fractions
 
 
-def summary_rows(rows: list[list[str]], usual: Signature) -> int:
+def summary_rows(rows: Sequence[list[str]], usual: Signature) -> int:
     """How many rows at the end are a spreadsheet's totals and means: by their labels, or by adding up."""
     count = 0
     while count < min(_MOST_SUMMARY_ROWS, len(rows) - 2) and _is_labelled(rows[-1 - count], rows[0]):
@@ -98,12 +99,16 @@ def _is_labelled(row: list[str], first: list[str]) -> bool:
     return any(map(_SUMMARY.match, row)) and not any(map(_SUMMARY.match, first))
 
 
-def _is_total(rows: list[list[str]], usual: Signature) -> bool:
+def _is_total(rows: Sequence[list[str]], usual: Signature) -> bool:
     """Whether the last row's last number is the sum of its column, and far above any one of them."""
     place = usual[-1][0]
+    values = []
     try:
-        *values, last = (float(row[place].replace(",", ".")) for row in rows)
+        last = float(rows[-1][place].replace(",", "."))
+        for row in rows[:-1]:
+            values.append(float(row[place].replace(",", ".")))
+            if abs(last) <= _TOTAL_STANDS_OUT * abs(values[-1]):
+                return False
     except (ValueError, IndexError):
         return False
-    stands_out = abs(last) > 4 * max(map(abs, values), default=math.inf)
-    return stands_out and math.isclose(last, sum(values), rel_tol=_TOTAL_TOLERANCE)
+    return bool(values) and math.isclose(last, sum(values), rel_tol=_TOTAL_TOLERANCE)
