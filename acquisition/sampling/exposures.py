@@ -7,6 +7,7 @@ import numpy as np
 from acquisition.sampling.patterns import (
     CameraPlan,
     FourierPatterns,
+    HadamardPatterns,
     MatrixPatterns,
     Patterns,
     RasterPatterns,
@@ -77,6 +78,8 @@ def bitmaps(plan: CameraPlan, start: int, stop: int) -> Bitmaps:
     index, role, patterns = np.maximum(plan.index[exposures], 0), plan.role[exposures], plan.patterns
     if isinstance(patterns, MatrixPatterns) or (role == Role.DIFFERENCE).any():
         raise InputError("mirrors cannot show the patterns of this recording: give binary masks")
+    if isinstance(patterns, HadamardPatterns) and patterns.shape[1] % 8 == 0 and patterns.is_striped:
+        return _line_by_line(patterns, index, role)
     if isinstance(patterns, FourierPatterns):
         from acquisition.sampling.dither import dithered
 
@@ -93,6 +96,20 @@ def bitmaps(plan: CameraPlan, start: int, stop: int) -> Bitmaps:
     height, width = plan.bitmap_shape
     packed[:, -1] &= (0xFF << (-height * width % 8)) & 0xFF
     return Bitmaps((height, width), packed)
+
+
+def _line_by_line(patterns: HadamardPatterns, index: Array, role: Array) -> Bitmaps:
+    """Striped patterns whose lines are whole bytes: each is copied together from a line and its complement."""
+    is_uniform = (role == Role.DARK) | (role == Role.BRIGHT)
+    rows = np.where(is_uniform, 0, patterns.rows[index])[:, None]  # row 0 is all on
+    inverted = (role == Role.COMPLEMENT) | (role == Role.DARK)
+    grid = patterns.columns.reshape(patterns.shape)
+    line = np.packbits(np.bitwise_count(rows & grid[0]) & 1 == inverted[:, None], axis=1)
+    both = np.stack([line, ~line], axis=1).reshape(-1, line.shape[1])
+    flips = np.bitwise_count(rows & grid[:, 0].copy()) & 1  # the copy is contiguous, and so quicker to use
+    lines = both.take(2 * np.arange(len(rows))[:, None] + flips, axis=0)
+    height, width = patterns.shape
+    return Bitmaps((height, width), lines.reshape(len(rows), height * width // 8))
 
 
 def pattern_pictures(patterns: Patterns, indices: Array) -> Array:

@@ -37,6 +37,12 @@ class HadamardPatterns:
         return 1 << int(max(self.rows.max(initial=0), self.columns.max())).bit_length()
 
     @cached_property
+    def is_striped(self) -> bool:
+        """Whether every line of a pattern is its first line or the complement: unless it is scrambled."""
+        grid = self.columns.reshape(self.shape)
+        return bool((grid == grid[:, :1] ^ grid[:1]).all())
+
+    @cached_property
     def _tables(self) -> list[Array]:
         """A bitmap is the XOR of one entry from each table, chosen by a few bits of its row."""
         bits = range(max(self.size.bit_length() - 1, 1))

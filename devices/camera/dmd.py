@@ -3,6 +3,7 @@
 import numpy as np
 
 from devices.arrays import Array, Shape
+from devices.camera.stripes import Stripes, suits_stripes
 from devices.errors import DeviceError
 from devices.jit import exact_kernel
 from devices.protocols import Bitmaps
@@ -43,7 +44,9 @@ class Dmd:
         lot = uniform(seed, "stuck mirrors", lit.size).reshape(lit.shape)
         self._stray = float(lit.sum() / contrast + self.throughput * lit[lot < stuck_mirrors / 2].sum())
         working = np.where(lot < stuck_mirrors, 0, lit).reshape(shape[0], fine, shape[1], fine)
-        self._table = _nibble_table(self.throughput * working.sum(axis=(1, 3)).ravel())
+        pixels = self.throughput * working.sum(axis=(1, 3))
+        self._table = _nibble_table(pixels.ravel())
+        self._stripes = Stripes(pixels) if suits_stripes(shape) else None
         self._all_on = np.packbits(np.ones(shape, bool))
         self._whole = float(_integrate(self._all_on[None], np.arange(1), self._table)[0])
 
@@ -55,11 +58,20 @@ class Dmd:
                 f"the camera was built for {self.shape[0]}×{self.shape[1]} bitmaps of {row_bytes} bytes, but "
                 f"was shown {bitmaps.shape[0]}×{bitmaps.shape[1]} of {bitmaps.packed.shape[-1]}"
             )
-        # A bitmap and its complement share the light, so only the one whose first mirror is on is added up.
         packed = np.require(bitmaps.packed, np.uint8, ["C", "W"])
+        if self._stripes is None:
+            return self._stray + self._pixel_by_pixel(packed)
+        striped, through_stripes = self._stripes.light(packed)
+        light = np.empty(len(packed))
+        light[striped] = through_stripes
+        light[~striped] = self._pixel_by_pixel(packed[~striped] if striped.any() else packed)
+        return self._stray + light
+
+    def _pixel_by_pixel(self, packed: Array) -> Array:
+        # A bitmap and its complement share the light, so only the one whose first mirror is on is added up.
         fresh = ~_follows_its_complement(packed, self._all_on)
         light = _integrate(packed, np.flatnonzero(fresh), self._table)[np.cumsum(fresh) - 1]
-        return np.asarray(self._stray + np.where(packed[:, 0] >> 7, light, self._whole - light))
+        return np.where(packed[:, 0] >> 7, light, self._whole - light)
 
 
 def _nibble_table(pixels: Array) -> Array:
@@ -88,6 +100,8 @@ def _integrate(packed: Array, exposures: Array, table: Array) -> Array:
     The order of the sum is fixed, whatever else is in the block.
     """
     light = np.zeros(len(exposures))
+    if not len(exposures):
+        return light
     for start in range(0, packed.shape[1], _TILE_BYTES):
         tile = table[start : start + _TILE_BYTES].ravel()
         for index, exposure in enumerate(exposures):

@@ -1,8 +1,10 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import hadamard
 
 from acquisition.sampling.exposures import bitmaps, exposure_plan
+from acquisition.sampling.hadamard import hadamard_patterns, scrambled_patterns
 from acquisition.sampling.patterns import MaskPatterns, Role
 from devices.protocols import Bitmaps
 
@@ -25,3 +27,14 @@ def test_each_exposure_shows_what_its_role_says(count, width, differential, refe
     if references and not differential:
         bright = np.flatnonzero(plan.role == Role.BRIGHT)
         assert np.diff([0, *bright, len(plan)]).max() <= 132
+
+
+@given(st.integers(1, 9), st.sampled_from([8, 12, 24]), st.booleans(), st.booleans())
+def test_hadamard_bitmaps_are_rows_of_sylvesters_matrix(height, width, differential, scrambled):
+    shape, count = (height, width), height * width // 2
+    patterns = scrambled_patterns(shape, count, 0) if scrambled else hadamard_patterns(shape, "random", count)
+    plan = exposure_plan(patterns, differential=differential)
+    expected = hadamard(patterns.size)[patterns.rows[plan.index]][:, patterns.columns] > 0
+    expected[plan.role == Role.COMPLEMENT] ^= True
+    expected[plan.role == Role.DARK], expected[plan.role == Role.BRIGHT] = False, True
+    assert np.array_equal(bitmaps(plan, 0, len(plan)).packed, np.packbits(expected, axis=1))

@@ -144,3 +144,17 @@ def test_impossible_instruments_are_refused(build, keys, message):
 def test_bitmaps_of_another_shape_are_refused(build):
     with pytest.raises(DeviceError, match=r"12×20.*20×12"):
         read(build(), MASKS.swapaxes(1, 2))
+
+
+@pytest.mark.parametrize("shape", [(256, 256), (1700, 40), (260, 260)])
+def test_striped_bitmaps_read_their_light_among_any_others_and_in_any_blocks(build, shape):
+    random = np.random.default_rng(0)
+    scene = random.random(shape)
+    masks = (random.random((12, shape[0], 1)) < 0.5) ^ (random.random((12, 1, shape[1])) < 0.5)
+    masks[1], masks[2], masks[3], masks[4] = ~masks[0], False, True, random.random(shape) < 0.5
+    for spoilt, (y, x) in enumerate([(0, 0), (-1, -1), (5, 0), (0, 9)], start=6):
+        masks[spoilt, y, x] ^= True
+    readings = read(build(scene, shape), masks)
+    assert readings == pytest.approx((masks * scene).sum(axis=(1, 2)), rel=1e-12, abs=1e-8)
+    camera = build(scene, shape)
+    assert [read(camera, mask[None])[0] for mask in masks[::-1]] == readings[::-1].tolist()
