@@ -9,9 +9,11 @@ from acquisition.sampling.patterns import CameraPlan
 from acquisition.scan.layout import Header
 from devices.arrays import Array
 from devices.errors import DeviceError
+from devices.mri.scanner import VirtualScanner
 from devices.protocols import Camera, Scanner
 
-_STEP_BYTES = 16 << 20
+_STEP_BYTES = 16 << 20  # of readings
+_BITMAP_BYTES = 16 << 20  # shown in one call; a step of large bitmaps takes several calls
 _SHORTEST_STEP_S, _LONGEST_STEP_S = 0.08, 0.5
 
 
@@ -21,8 +23,17 @@ def measure(instrument: Camera | Scanner, header: Header, start: int, stop: int)
     values, times_s = rows["values"], rows["time_s"]
     if isinstance(plan, CameraPlan):
         assert isinstance(instrument, Camera)
-        readings, times = instrument.measure(start, bitmaps(plan, start, stop))
-        values[:], times_s[:] = _by_channel(readings, values.shape), _sized(times, rows.shape)
+        at_once = max(8 * _BITMAP_BYTES // math.prod(plan.bitmap_shape), 1)
+        for first in range(start, stop, at_once):
+            last = min(first + at_once, stop)
+            readings, times = instrument.measure(first, bitmaps(plan, first, last))
+            part = rows[first - start : last - start]
+            part["values"] = _by_channel(readings, part["values"].shape)
+            part["time_s"] = _sized(times, part.shape)
+    elif isinstance(instrument, VirtualScanner):
+        positions, slices = zip(*map(plan.request, range(start, stop)), strict=True)
+        samples, times_s[:] = instrument.readouts(start, np.array(positions), slices)
+        values[:] = _sized(samples, values.shape)
     else:
         assert isinstance(instrument, Scanner)
         for row, number in enumerate(range(start, stop)):
@@ -68,9 +79,8 @@ class StepSize:
 
     def __init__(self, header: Header, *, paced: bool = False) -> None:
         self._prices = 2 if paced else 10
-        bitmap_bytes = math.prod(header.plan.bitmap_shape) // 8 if isinstance(header.plan, CameraPlan) else 0
         # At least 20 steps, so that a hook can stop even an instant simulator early.
-        self._most = max(min(_STEP_BYTES // (header.dtype.itemsize + bitmap_bytes), header.rows // 20), 1)
+        self._most = max(min(_STEP_BYTES // header.dtype.itemsize, header.rows // 20), 1)
         self._quickest_step_s = self._quickest_row_s = math.inf
         self.rows = 1
 

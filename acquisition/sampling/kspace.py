@@ -62,22 +62,26 @@ def _poisson_disc(grid: _Grid) -> Array:
     scale = 1.1 * math.sqrt((spacing[grid.free] ** -2).sum() / grid.count)
     room = np.full(grid.free.shape, np.inf)  # the largest scale at which each place is in nobody's disc
     darts = grid.shuffled()
-    ys, xs = np.arange(len(room)), np.arange(len(room[0]))
+    height, width = room.shape
+    farthest = min(int(scale * spacing.max()), max(height, width))  # that any disc reaches within the grid
+    offsets = np.arange(-farthest, farthest + 1)
+    distances = np.hypot(offsets[:, None], offsets)
     chosen: list[int] = []
     while True:
         for dart in darts[room.flat[darts] >= scale].tolist():
-            y, x = divmod(dart, len(xs))
-            if room[y, x] < scale:
+            if room.item(dart) < scale:
                 continue
             chosen.append(dart)
             if len(chosen) == grid.count:
                 return np.array(chosen)
+            y, x = divmod(dart, width)
             room[y, x] = 0
-            if not (reach := int(scale * spacing[y, x])):
+            if not (reach := int(scale * spacing.item(dart))):
                 continue
-            rows, columns = (slice(max(middle - reach, 0), middle + reach + 1) for middle in (y, x))
-            distance = np.hypot(ys[rows, None] - y, xs[columns] - x)
-            np.minimum(room[rows, columns], distance / spacing[y, x], out=room[rows, columns])
+            top, left = max(y - reach, 0), max(x - reach, 0)
+            near = room[top : y + reach + 1, left : x + reach + 1]
+            distance = distances[farthest + top - y :, farthest + left - x :][: len(near), : near.shape[1]]
+            np.minimum(near, distance / spacing.item(dart), out=near)
         scale *= 0.93
 
 

@@ -1,13 +1,15 @@
 """A ring of receive coils: their sensitivities, and the noise that they share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from devices.arrays import Array
-from devices.randomness import normal, uniform
+from devices.randomness import normal_runs, uniform
 
 _RING_RADIUS = 0.8  # fields of view; just outside the image's corners
+_DRAWS_APART = 1 << 36  # from one readout to the next: more than any readout uses
 _GAIN_SPREAD = 0.2  # the coils' noise amplitudes differ from their mean by up to this fraction
 
 
@@ -45,7 +47,8 @@ class CoilNoise:
         gains *= sigma / np.sqrt(np.mean(np.abs(gains) ** 2))
         return cls(gains[:, None] * mixing, seed)
 
-    def draw(self, stream: str, number: int, samples: int) -> Array:
-        """(coil, sample), the same whenever the stream and the number are."""
-        white = normal(self.seed, stream, 2 * len(self.mixing) * samples, int(number) << 36).view(complex)
-        return np.asarray(self.mixing @ white.reshape(len(self.mixing), samples) * 0.5**0.5)
+    def draw(self, stream: str, numbers: Sequence[int], samples: int) -> Array:
+        """(number, coil, sample), each the same whenever the stream and its number are."""
+        coils, firsts = len(self.mixing), [int(number) * _DRAWS_APART for number in numbers]
+        white = normal_runs(self.seed, stream, 2 * coils * samples, firsts).view(complex)
+        return np.asarray(self.mixing @ white.reshape(len(numbers), coils, samples) * 0.5**0.5)

@@ -102,7 +102,7 @@ class SimulatedMriTable(DeviceTable):
             noise = CoilNoise.make(coils, sigma, self.noise_correlation, seed)
             identity["snr_db"] = f"{snr_db:g}"
             if prescan is not None:
-                prescan = prescan + noise.draw("pre-scan", 0, prescan.shape[1])
+                prescan = prescan + noise.draw("pre-scan", [0], prescan.shape[1])[0]
         return VirtualScanner(
             subject_in,
             shape,

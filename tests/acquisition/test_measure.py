@@ -1,7 +1,10 @@
+from unittest.mock import patch
+
+import numpy as np
 import pytest
 
 from acquisition.config import load_config
-from acquisition.measure import StepSize
+from acquisition.measure import StepSize, measure
 from acquisition.scan.layout import Header
 
 
@@ -35,3 +38,14 @@ def test_a_paced_simulator_is_written_ten_times_a_second_on_a_slower_disk_too():
 
 def test_a_slow_exposure_is_stored_at_once():
     assert max(steps(0.002, 2.0)) == 2.002
+
+
+def test_a_step_whose_bitmaps_take_several_calls_reads_the_same(monkeypatch):
+    config = load_config("camera", {"sampling.shape": [16, 16]})
+    header = Header(config.plan(), frames=1, channels=1)
+    with config.device.build((16, 16), 0) as camera:
+        whole = measure(camera, header, 0, 40)
+        monkeypatch.setattr("acquisition.measure._BITMAP_BYTES", 7 * 16 * 16 // 8)
+        with patch.object(camera, "measure", wraps=camera.measure) as calls:
+            assert np.array_equal(measure(camera, header, 0, 40), whole)
+    assert [len(call.args[1]) for call in calls.call_args_list] == [7, 7, 7, 7, 7, 5]

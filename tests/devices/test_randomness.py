@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from devices.randomness import normal, permutation, uniform, words
+from devices.randomness import normal, normal_runs, permutation, uniform, words
 
 
 def philox(counter, key):
@@ -36,3 +36,14 @@ def test_distributions_and_independence():
     for other in (normal(1, "a", 20_000), normal(0, "b", 20_000), np.roll(draws, 1)):
         assert abs(np.corrcoef(draws, other)[0, 1]) < 0.03
     assert sorted(permutation(0, "a", 100)) == list(range(100))
+
+
+@given(st.lists(st.integers(0, 2**62), max_size=4), st.integers(0, 9))
+def test_runs_drawn_together_are_those_drawn_alone(firsts, count):
+    alone = [normal(3, "s", count, first).tolist() for first in firsts]
+    assert normal_runs(3, "s", count, firsts).tolist() == alone
+
+
+@given(st.integers(0, 2**64 - 2))
+def test_a_far_draw_is_philox_too(counter):
+    assert words(7, "rows", 4, 4 * counter).tolist() == philox(counter + 1, (7, zlib.crc32(b"rows")))

@@ -147,3 +147,18 @@ def test_misuse_is_refused():
             read(scanner, positions)
     with pytest.raises(InputError, match=r"lower device\.coils"):
         build((4096, 4096), coils=32)
+
+
+@pytest.mark.parametrize(("samples", "axes"), [(1, 2), (5, 2), (5, 3)])
+@pytest.mark.parametrize("delays", [(0, 0), (0.5, -1)])
+def test_readouts_in_one_call_are_exactly_those_made_one_by_one(samples, axes, delays):
+    positions = np.random.default_rng(0).integers(-8, 8, (12, samples, axes)).astype(np.float32)
+    positions[4] += 0.25  # off the grid, among others that are on it
+    slices = [0] * 7 + [1] * 5
+    table = SimulatedMriTable(scene="beating-phantom", gradient_delays=delays)
+    with table.build((16, 16), 0, slices=2, frames=3, readouts_per_frame=5) as scanner:
+        together, times_s = scanner.readouts(3, positions, slices)
+        for row, request in enumerate(zip(positions, slices, strict=True)):
+            alone, time_s = scanner.readout(3 + row, *request)
+            assert np.array_equal(together[row], alone)
+            assert times_s[row] == time_s
