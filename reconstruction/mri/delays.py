@@ -27,6 +27,7 @@ _WIDEST_VIEW = 2  # fields of view; oversampled spokes may see this much of the 
 # The noise that the fit allows for, over the samples' mean power. Much of it smooths the search at first.
 _NOISE_SHARES = (1e-1, 1e-2, 1e-2, 1e-3, 1e-3, 1e-3, 1e-3, 1e-3)
 _OVERHANG = 0.25  # cycles per field of view; up to here a sample is as good as on the edge
+_COINCIDE_RAD = 1e-5  # closer than this, a sinc is 1 to ten digits, and its quotient only rounding
 _SETTLED = 0.003  # samples
 _NEGLIGIBLE = 0.02  # samples; this much changes no image
 _LARGEST = 5.0  # samples; more is no delay, but a wrong trajectory
@@ -83,8 +84,7 @@ def _fitted(spokes: Spokes, shape: Shape) -> Delays | None:
     delays, echoes = _from_echoes(spokes, shifts)
     centre = _Centre(spokes, echoes, shifts)
     if len(spokes.steps) < _FEW_SPOKES:
-        starts = [delays, *(np.array([y, x, 0]) for y in _TRIED for x in _TRIED)]
-        delays = min(starts, key=centre.disagreement)
+        delays = min(delays, centre.best_pair(_TRIED), key=centre.disagreement)
     for noise_share in _NOISE_SHARES:
         change = centre.improvement(delays, noise_share)
         delays = delays + change
@@ -151,33 +151,73 @@ class _Centre:
 
     def disagreement(self, delays: Array) -> float:
         """The energy that no smooth k-space explains."""
-        down, across = np.sinc(self._distances(delays))
+        return self._unexplained(*self._covariances(delays))
+
+    def best_pair(self, tried: Array) -> Array:
+        """The delays with no cross term that disagree least. Each then moves samples along its axis only."""
+        downs, acrosses = zip(
+            *(self._covariances(np.array([delay, delay, 0])) for delay in tried), strict=True
+        )
+        left_over = np.array([[self._unexplained(down, across) for across in acrosses] for down in downs])
+        y, x = np.unravel_index(left_over.argmin(), left_over.shape)
+        return np.array([tried[y], tried[x], 0])
+
+    def _covariances(self, delays: Array) -> list[Array]:
+        """The factors of C along y and x."""
+        return [_Sinc(places).values for places in self._places(delays)]
+
+    def _unexplained(self, down: Array, across: Array) -> float:
         noise_share = _NOISE_SHARES[-1]
         left_over = noise_share * _solver(down * across, noise_share)(self._values)
         return float(np.square(left_over).sum())
 
     def improvement(self, delays: Array, noise_share: float) -> Array:
         """One Gauss-Newton step."""
-        distances = self._distances(delays)
-        down, across = sincs = np.sinc(distances)
-        slopes = (np.cos(np.pi * distances) - sincs) / np.where(np.abs(distances) < 1e-6, np.inf, distances)
-        solve = _solver(down * across, noise_share)
+        down, across = map(_Sinc, self._places(delays))
+        solve = _solver(down.values * across.values, noise_share)
         weights = solve(self._values)
-        gradients = np.stack([slopes[0] * across @ weights, down * slopes[1] @ weights])
+        slopes = down.slopes() * across.values, down.values * across.slopes()
+        gradients = np.stack([slope @ weights for slope in slopes])
         effects = np.einsum("tsa,asc->tsc", self._shifts, gradients)  # of each term on each sample
         whitened = np.stack([solve(effect) for effect in effects])
         curvature = np.einsum("tsc,usc->tu", effects, whitened)
         return np.asarray(np.linalg.lstsq(curvature, np.einsum("tsc,sc->t", effects, weights))[0])
 
-    def _distances(self, delays: Array) -> Array:
-        """(axis, sample, sample)."""
-        places = (self._positions + np.tensordot(delays, self._shifts, 1)).T
-        return np.asarray(places[:, :, None] - places[:, None, :])
+    def _places(self, delays: Array) -> Array:
+        """(axis, sample)."""
+        return np.asarray(self._positions + np.tensordot(delays, self._shifts, 1)).T
+
+
+class _Sinc:
+    """sinc(a - b) for every two places a and b along one axis.
+
+    The sine of a difference is a sum of two products, so only each place needs a sine, not each pair.
+    """
+
+    def __init__(self, places: Array) -> None:
+        angles = np.pi * places
+        self._phasors = np.column_stack([np.cos(angles), np.sin(angles)])
+        apart = np.subtract.outer(angles, angles)
+        coincide = np.abs(apart) < _COINCIDE_RAD
+        apart[coincide] = np.inf
+        self._inverses = np.reciprocal(apart, out=apart)
+        self.values: Array = (self._phasors[:, ::-1] * [1, -1]) @ self._phasors.T
+        self.values *= self._inverses
+        self.values[coincide] = 1
+
+    def slopes(self) -> Array:
+        """The derivative by a."""
+        slopes: Array = self._phasors @ self._phasors.T.copy()  # without the copy NumPy takes a slower way
+        slopes -= self.values
+        slopes *= self._inverses
+        slopes *= np.pi
+        return slopes
 
 
 def _solver(covariance: Array, noise_share: float) -> Callable[[Array], Array]:
-    """Multiplies by the inverse of the covariance with its noise."""
+    """Multiplies by the inverse of the covariance with its noise. `covariance` is overwritten."""
     from scipy.linalg import cho_factor, cho_solve  # slow to import, and Cartesian scans do without
 
-    factor = cho_factor(covariance + noise_share * np.eye(len(covariance)))
-    return lambda values: np.asarray(cho_solve(factor, values))
+    covariance[np.diag_indices_from(covariance)] += noise_share
+    factor = cho_factor(covariance.T, lower=True, overwrite_a=True, check_finite=False)  # in LAPACK's order
+    return lambda values: np.asarray(cho_solve(factor, values, check_finite=False))
