@@ -14,27 +14,31 @@ from reconstruction.operators.base import Operator
 from reconstruction.operators.fftw import PLANE, fast_length, plan
 from reconstruction.threads import sum_of_halves
 
-_ACCURACY = 1e-6
+_ACCURACY = 1e-6  # which takes double precision
+_DENSITY_ACCURACY = 1e-4
+_LARGEST_SINGLE = 768  # modes a side; up to here single precision, which is quicker, reaches that accuracy
 _OVERSAMPLING = 1.25  # undersampled scans have few samples to a pixel, so a small FFT beats a narrow kernel
 _DENSITY_ROUNDS = 6
+_STRIP = 8  # rows that are transposed together: as many values as fill a cache line
 
 
 class _Nufft:
     """Sums of exp(∓2πi k · pixel / shape) over a centred grid of `modes` pixels, or over the positions."""
 
-    def __init__(self, positions: Array, shape: Shape, modes: Shape, accuracy: float = _ACCURACY) -> None:
+    def __init__(self, positions: Array, shape: Shape, modes: Shape, *, for_density: bool = False) -> None:
         finufft = require("finufft", "mri", "radial and spiral reconstruction")
         if positions.shape[-1:] != (2,) or not positions.size or not np.isfinite(positions).all():
             raise InputError(f"a trajectory needs finite (..., 2) positions, not these of {positions.shape}")
+        accuracy = _DENSITY_ACCURACY if for_density else _ACCURACY
+        self._dtype = "complex64" if for_density and max(modes) <= _LARGEST_SINGLE else "complex128"
         turns = positions.reshape(-1, 2).T / np.array(shape, float)[:, None]
         angles = 2 * np.pi * (turns - np.rint(turns))
 
         def transform(kind: int, sign: int) -> Any:
-            # In single precision FINUFFT cannot reach this accuracy on large grids. With more threads than
-            # one, the order of the sums, and so the image, would change from run to run.
+            # With several threads, the order of the sums, and so the image, would change from run to run.
             options = {"eps": accuracy, "isign": sign, "nthreads": 1, "upsampfac": _OVERSAMPLING}
-            made = finufft.Plan(kind, tuple(map(int, modes)), **options)
-            made.setpts(*np.ascontiguousarray(angles))
+            made = finufft.Plan(kind, tuple(map(int, modes)), dtype=self._dtype, **options)
+            made.setpts(*np.ascontiguousarray(angles, np.finfo(self._dtype).dtype))
             return made
 
         self._transform, self._lock = cache(transform), threading.Lock()  # a plan has one work space
@@ -47,7 +51,7 @@ class _Nufft:
 
     def _run(self, kind: int, sign: int, values: Array) -> Array:
         with self._lock:
-            result = self._transform(kind, sign).execute(np.ascontiguousarray(values, complex))
+            result = self._transform(kind, sign).execute(np.ascontiguousarray(values, self._dtype))
         return np.asarray(result, np.complex64)
 
 
@@ -58,7 +62,7 @@ def density_weights(positions: Array, shape: Shape) -> Array:
     sharp as the field of view allows. A sample with no neighbour within a cell weighs 1, as on a Cartesian
     grid: gaps are left empty, not filled with amplified noise, and the weighted operator's norm is near 1.
     """
-    nufft = _Nufft(positions, shape, (2 * shape[0], 2 * shape[1]), accuracy=1e-4)
+    nufft = _Nufft(positions, shape, (2 * shape[0], 2 * shape[1]), for_density=True)
     down, across = ((1 - np.abs(np.arange(-side, side, dtype=np.float32)) / side) / side for side in shape)
     window, weights = np.outer(down, across), np.ones(positions.size // 2, np.float32)
     for _ in range(_DENSITY_ROUNDS):
@@ -101,6 +105,16 @@ def _gather(maps: Array, padded: Array, image: Array) -> None:
                 values[x] += sensitivity[x].conjugate() * row[x]
 
 
+@kernel
+def _transpose(source: Array, target: Array) -> None:
+    """target[x, y] = source[y, x], for the x and y that both have."""
+    height, width = min(len(source), target.shape[1]), min(source.shape[1], len(target))
+    for top in range(0, height, _STRIP):
+        for x in range(width):
+            for y in range(top, min(top + _STRIP, height)):
+                target[x, y] = source[y, x]
+
+
 class NufftOperator(Operator):
     """√weights times each coil's Fourier transform of Σ maps[coil, set] · image[set], at `positions`.
 
@@ -135,7 +149,7 @@ class NufftOperator(Operator):
         fft.buffer[...] = np.fft.ifftshift(point_spread)
         fft.forward()
         # The spread is Hermitian wherever two pixels can reach it, so its transform can be taken as real.
-        self._filter = np.repeat(fft.buffer.real / np.float32(fft.buffer.size), 2, axis=1)
+        self._filter = np.repeat(fft.buffer.real.T / np.float32(fft.buffer.size), 2, axis=1)
 
     def weigh(self, samples: Array) -> Array:
         return np.asarray(self._checked(samples, self.data_shape) * self._roots)
@@ -156,13 +170,20 @@ class NufftOperator(Operator):
         return sum_of_halves(lambda maps: self._normal(maps, image), self._maps)
 
     def _normal(self, coils: Array, image: Array) -> Array:
-        fft = plan(self._padded, PLANE)
-        parts = fft.buffer.view(np.float32)
+        """One axis at a time: the rows of padding need no transform, and contiguous columns a quicker one."""
+        height, (padded_height, padded_width) = image.shape[1], self._padded
+        rows, columns = plan((height, padded_width), (-1,)), plan((padded_width, padded_height), (-1,))
+        parts = columns.buffer.view(np.float32)
         result = np.zeros(self.image_shape, self.dtype)
         for maps in coils:
-            _spread(maps, image, fft.buffer)
-            fft.forward()
+            _spread(maps, image, rows.buffer)
+            rows.forward()
+            _transpose(rows.buffer, columns.buffer)
+            columns.buffer[:, height:] = 0
+            columns.forward()
             parts *= self._filter
-            fft.backward()
-            _gather(maps, fft.buffer, result)
+            columns.backward()
+            _transpose(columns.buffer, rows.buffer)
+            rows.backward()
+            _gather(maps, rows.buffer, result)
         return result

@@ -84,3 +84,9 @@ def test_mistakes(monkeypatch):
     monkeypatch.setitem(sys.modules, "finufft", None)
     with pytest.raises(InputError, match="'mri' extra"):
         density_weights(positions, (8, 8))
+
+
+@pytest.mark.parametrize("length", [384, 385, 2048])
+def test_weights_on_either_side_of_the_limit_of_single_precision(length):
+    line = np.column_stack([np.zeros(length), np.arange(length) - length // 2])
+    assert density_weights(np.stack([line] * 2), (4, length)) == pytest.approx(0.5, abs=1e-3)
