@@ -99,7 +99,7 @@ def bitmaps(plan: CameraPlan, start: int, stop: int) -> Bitmaps:
 
 
 def _line_by_line(patterns: HadamardPatterns, index: Array, role: Array) -> Bitmaps:
-    """Striped patterns whose lines are whole bytes: each is copied together from a line and its complement."""
+    """For striped patterns with lines of whole bytes: each is copies of one line and its complement."""
     is_uniform = (role == Role.DARK) | (role == Role.BRIGHT)
     rows = np.where(is_uniform, 0, patterns.rows[index])[:, None]  # row 0 is all on
     inverted = (role == Role.COMPLEMENT) | (role == Role.DARK)
