@@ -53,6 +53,13 @@ def without_delays(part: TrajectorySlice, shape: Shape) -> tuple[TrajectorySlice
     found = None if spokes is None else estimate_delays(spokes, shape)
     if spokes is None or found is None:
         return part, []
+    return moved_by(found, part, spokes, shape)
+
+
+def moved_by(
+    found: Delays, part: TrajectorySlice, spokes: Spokes, shape: Shape
+) -> tuple[TrajectorySlice, list[str]]:
+    """As `without_delays`, where the delays are known. `spokes` are those of `part`."""
     shifts = np.tensordot([found.y, found.x, found.cross], _shifts(spokes.steps, shape), 1)
     positions = (spokes.positions + shifts[:, None]).reshape(part.positions.shape).astype(np.float32)
     y, x, cross = (round(delay, 2) + 0.0 for delay in (found.y, found.x, found.cross))  # no "-0.00"

@@ -88,6 +88,7 @@ def _follow(order: Order, task: Task, tell: Tell) -> None:
             prior="none",
             iterations=preview.result.settings.iterations,
             frame_length=task.settings.frame_length,
+            keep_trajectory=preview.result.settings.keep_trajectory,  # its delays may be corrected already
         )
         return tell({"result": preview.figures}) if _publish(order, preview, linear, tell) else True
 

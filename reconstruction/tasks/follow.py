@@ -8,9 +8,11 @@ import numpy as np
 
 from acquisition.formats.read import open_scan
 from acquisition.scan.lock import is_being_written
-from acquisition.scan.value import MriScan, Scan
+from acquisition.scan.value import MriScan, Scan, TrajectorySlice
 from devices.arrays import Array
 from devices.errors import InputError
+from reconstruction.mri.delays import Delays, estimate_delays, moved_by, within_grid
+from reconstruction.mri.spokes import as_spokes
 from reconstruction.pipeline import reconstruct
 from reconstruction.result import Result
 from reconstruction.tasks.task import Reconstruction, Task, assess
@@ -31,6 +33,8 @@ class Follower:
         self._image: Array | None = None
         self._weight: float | None = None
         self._weighed_at = 0
+        self._delays: Delays | None = None
+        self._delays_at = 0
         self._settings = replace(
             task.settings,
             prior="wavelet" if task.settings._prior.filters_patches else task.settings.prior,
@@ -45,16 +49,38 @@ class Follower:
             if scan.record.measured == self._measured:
                 return None
             self._measured, start, self._image = scan.record.measured, self._image, None
-            result = self._solve(scan, start)
+            placed = self._in_place(scan)
+            scan = placed or scan
+            result = self._solve(scan, start, is_placed=placed is not None)
         except (InputError, ArithmeticError, np.linalg.LinAlgError):
             return None  # the first readings may be too few to use; a lasting fault shows in the final image
         self._image = result.image
         return assess(scan, result)
 
-    def _solve(self, scan: Scan, start: Array | None) -> Result:
+    def _in_place(self, scan: Scan) -> MriScan | None:
+        """A scan of one slice of spokes, with its gradient delays corrected. None for any other.
+
+        Fitting the delays takes a third of a preview's time, so they are kept until the data doubles.
+        """
+        if self._settings.keep_trajectory or not isinstance(scan, MriScan) or len(scan.slices) != 1:
+            return None
+        part = scan.slices[0]
+        if not isinstance(part, TrajectorySlice) or (spokes := as_spokes(part)) is None:
+            return None
+        if scan.record.measured >= 2 * self._delays_at:
+            self._delays, self._delays_at = estimate_delays(spokes, scan.shape), scan.record.measured
+        if self._delays is None:
+            return replace(scan, slices=[part])
+        part, notes = moved_by(self._delays, part, spokes, scan.shape)
+        record = replace(scan.record, notes=(*scan.record.notes, *notes))
+        return replace(scan, slices=[within_grid(part, scan.shape)], record=record)
+
+    def _solve(self, scan: Scan, start: Array | None, *, is_placed: bool) -> Result:
         """A search for the weight costs many previews' time, so its answer is kept until the data doubles."""
         kept = self._weight if scan.record.measured < 2 * self._weighed_at else None
         settings = replace(self._settings, weight=kept) if kept else self._settings
+        if is_placed:
+            settings = replace(settings, keep_trajectory=True)
         if isinstance(scan, MriScan):
             # Half the time, for about 2 dB.
             coils, iterations = min(settings.virtual_coils or 4, 4), min(settings.iterations or 10, 10)
