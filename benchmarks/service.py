@@ -1,6 +1,6 @@
 """The service under load and through a kill, the rate of live images in a browser, and a batch.
 
-python benchmarks/service.py [--screenshot docs/images/service.png]
+python benchmarks/service.py [--live] [--screenshot docs/images/service.png]
 """
 
 import argparse
@@ -84,7 +84,7 @@ def live(server: Server, scans: Path, screenshot: str | None) -> None:
         page = browser.new_page(viewport={"width": 1440, "height": 860})
         page.set_default_timeout(1e3 * PATIENCE_S)
         watch("128×128 camera in another process", acquire_elsewhere)
-        for name in ("camera", "camera-scrambled", "mri"):
+        for name in ("camera", "camera-scrambled", "mri", "mri-radial", "mri-spiral"):
             watch(f"preset {name}", lambda name=name: page.click(f"#presets button[value={name}]"))
         if screenshot:
             page.goto(server.url)
@@ -108,15 +108,16 @@ def batch(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--screenshot", help="take only the live figures, and a picture of the page")
-    screenshot = parser.parse_args().screenshot
+    parser.add_argument("--live", action="store_true", help="take only the live figures")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (scans := folder / "scans").mkdir()
         acquire("camera", scan := scans / "camera.h5")
         with Server(folder / "jobs", "--scans", scans) as server:
             server.ended(server.submit(preset="camera"))
-            live(server, scans, screenshot)
-            if screenshot:
+            live(server, scans, arguments.screenshot)
+            if arguments.live or arguments.screenshot:
                 return
             latency(server, scan)
             load(server, scan)

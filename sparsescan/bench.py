@@ -21,6 +21,7 @@ from sparsescan.reading import read_options
 
 _WATCH_S = 6.0  # a simulated scan is slowed to this, so that its image can be seen to sharpen
 _BLOCKS = 80
+_LONGEST_PERIOD_S = 0.125  # between blocks; a scan of a few long readouts ends sooner, and does not stutter
 _READING_GROUPS = {"MRI": "K-space", "Single-pixel": "Patterns and readings", "Digitiser": "Digitiser trace"}
 _SOLVING_GROUPS = {"joint": "Series", "frame_length": "Series", "validate": "Checks", "strict": "Checks"}
 
@@ -67,7 +68,7 @@ def _simulate(preset: str, path: Path, look: Callable[[], bool]) -> None:
     config = load_config(preset_path(preset))
     rows = len(config.plan()) * config.frames
     block = -(-rows // _BLOCKS)
-    period_s, ahead_s = _WATCH_S * block / rows, 0.0
+    period_s, ahead_s = min(_WATCH_S * block / rows, _LONGEST_PERIOD_S), 0.0
 
     def pace(_: Block) -> bool:
         nonlocal ahead_s
