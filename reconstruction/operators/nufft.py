@@ -2,7 +2,7 @@
 
 import math
 import threading
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,9 @@ _DENSITY_ACCURACY = 1e-4
 _LARGEST_SINGLE = 768  # modes a side; up to here single precision, which is quicker, reaches that accuracy
 _OVERSAMPLING = 1.25  # undersampled scans have few samples to a pixel, so a small FFT beats a narrow kernel
 _DENSITY_ROUNDS = 6
+_MOST_NORM_ROUNDS = 30
+_NORM_SETTLED = 0.015  # the growth of the squared norm in one round; about as much again is then missing
+_NORM_HEADROOM = 1.08  # on the squared norm, which is approached from below
 _STRIP = 8  # rows that are transposed together: as many values as fill a cache line
 
 
@@ -168,6 +171,24 @@ class NufftOperator(Operator):
     def normal(self, image: Array) -> Array:
         image = self._checked(image, self.image_shape)
         return sum_of_halves(lambda maps: self._normal(maps, image), self._maps)
+
+    @cached_property
+    def norm(self) -> float:
+        """By Lanczos' method. Density weights crowd the singular values, which slows power iteration."""
+        vector = np.random.default_rng(0).standard_normal(self.image_shape).astype(self.dtype)
+        vector /= np.linalg.norm(vector)
+        before, length, largest = np.zeros_like(vector), 0.0, 0.0
+        projected = np.zeros((_MOST_NORM_ROUNDS + 1,) * 2)  # the lower half of `normal`, among the vectors
+        for done in range(_MOST_NORM_ROUNDS):
+            after = self.normal(vector) - length * before
+            projected[done, done] = along = float(np.vdot(vector, after).real)
+            after -= along * vector
+            projected[done + 1, done] = length = float(np.linalg.norm(after))
+            previous, largest = largest, float(np.linalg.eigvalsh(projected[: done + 1, : done + 1])[-1])
+            if not length or largest - previous <= _NORM_SETTLED * largest:
+                break
+            before, vector = vector, after * (1 / length)
+        return math.sqrt(_NORM_HEADROOM * largest)
 
     def _normal(self, coils: Array, image: Array) -> Array:
         """One axis at a time: the rows of padding need no transform, and contiguous columns a quicker one."""

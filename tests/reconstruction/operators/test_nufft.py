@@ -90,3 +90,13 @@ def test_mistakes(monkeypatch):
 def test_weights_on_either_side_of_the_limit_of_single_precision(length):
     line = np.column_stack([np.zeros(length), np.arange(length) - length // 2])
     assert density_weights(np.stack([line] * 2), (4, length)) == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize("make", [radial_positions, spiral_positions])
+@pytest.mark.parametrize("ratio", [0.3, 1])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_norm_is_just_above_the_largest_singular_value(make, ratio, weighted):
+    positions = make(shape := (14, 12), ratio)
+    maps = complex_noise(np.random.default_rng(0), (2, 1, *shape))
+    operator = NufftOperator(positions, shape, maps, density_weights(positions, shape) if weighted else None)
+    assert 1 <= operator.norm / np.linalg.norm(operator._dense(), 2) <= 1.04
