@@ -2,7 +2,7 @@
 
 import math
 import threading
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,13 @@ def density_weights(positions: Array, shape: Shape) -> Array:
     sharp as the field of view allows. A sample with no neighbour within a cell weighs 1, as on a Cartesian
     grid: gaps are left empty, not filled with amplified noise, and the weighted operator's norm is near 1.
     """
+    exact = np.asarray(positions, float)
+    return _density_weights(exact.tobytes(), exact.shape, tuple(shape)).copy()
+
+
+@lru_cache(1)  # the slices of a scan share their positions, and so do an image and its linear inverse
+def _density_weights(packed: bytes, layout: tuple[int, ...], shape: Shape) -> Array:
+    positions = np.frombuffer(packed).reshape(layout)
     nufft = _Nufft(positions, shape, (2 * shape[0], 2 * shape[1]), for_density=True)
     down, across = ((1 - np.abs(np.arange(-side, side, dtype=np.float32)) / side) / side for side in shape)
     window, weights = np.outer(down, across), np.ones(positions.size // 2, np.float32)
