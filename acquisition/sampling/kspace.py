@@ -62,7 +62,7 @@ def _poisson_disc(grid: _Grid) -> Array:
     scale = 1.1 * math.sqrt((spacing[grid.free] ** -2).sum() / grid.count)
     room = np.full(grid.free.shape, np.inf)  # the largest scale at which each place is in nobody's disc
     darts = grid.shuffled()
-    height, width = room.shape
+    height, width = grid.free.shape
     farthest = min(int(scale * spacing.max()), max(height, width))  # that any disc reaches within the grid
     offsets = np.arange(-farthest, farthest + 1)
     distances = np.hypot(offsets[:, None], offsets)

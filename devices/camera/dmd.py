@@ -60,18 +60,18 @@ class Dmd:
             )
         packed = np.require(bitmaps.packed, np.uint8, ["C", "W"])
         if self._stripes is None:
-            return self._stray + self._pixel_by_pixel(packed)
+            return np.asarray(self._stray + self._pixel_by_pixel(packed))
         striped, through_stripes = self._stripes.light(packed)
         light = np.empty(len(packed))
         light[striped] = through_stripes
         light[~striped] = self._pixel_by_pixel(packed[~striped] if striped.any() else packed)
-        return self._stray + light
+        return np.asarray(self._stray + light)
 
     def _pixel_by_pixel(self, packed: Array) -> Array:
         # A bitmap and its complement share the light, so only the one whose first mirror is on is added up.
         fresh = ~_follows_its_complement(packed, self._all_on)
         light = _integrate(packed, np.flatnonzero(fresh), self._table)[np.cumsum(fresh) - 1]
-        return np.where(packed[:, 0] >> 7, light, self._whole - light)
+        return np.asarray(np.where(packed[:, 0] >> 7, light, self._whole - light))
 
 
 def _nibble_table(pixels: Array) -> Array:
