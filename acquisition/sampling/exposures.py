@@ -22,6 +22,7 @@ _DARK_FRAMES = [Role.DARK] * 4
 _REFERENCE_GROUP = [Role.BRIGHT, Role.BRIGHT, Role.DARK, Role.DARK]
 _GROUPS_WANTED = 16  # through a single-shot scan, as far as the next line allows
 _CLOSEST_GROUPS, _FARTHEST_GROUPS = 48, 128  # patterns between them: few to pay for, but enough for drift
+_SHORTEST_COPIED_LINE = 256  # pixels; copying many shorter lines is slower than making the bitmap whole
 _THREE_STEPS = [Role.STEP_0, Role.STEP_120, Role.STEP_240]
 _STEP_DEG, _SINE_DEG, _COMPLEMENT_DEG = 120, 90, 180
 
@@ -78,7 +79,7 @@ def bitmaps(plan: CameraPlan, start: int, stop: int) -> Bitmaps:
     index, role, patterns = np.maximum(plan.index[exposures], 0), plan.role[exposures], plan.patterns
     if isinstance(patterns, MatrixPatterns) or (role == Role.DIFFERENCE).any():
         raise InputError("mirrors cannot show the patterns of this recording: give binary masks")
-    if isinstance(patterns, HadamardPatterns) and patterns.shape[1] % 8 == 0 and patterns.is_striped:
+    if isinstance(patterns, HadamardPatterns) and _has_lines_to_copy(patterns):
         return _line_by_line(patterns, index, role)
     if isinstance(patterns, FourierPatterns):
         from acquisition.sampling.dither import dithered
@@ -98,8 +99,14 @@ def bitmaps(plan: CameraPlan, start: int, stop: int) -> Bitmaps:
     return Bitmaps((height, width), packed)
 
 
+def _has_lines_to_copy(patterns: HadamardPatterns) -> bool:
+    """Whether the patterns are striped, and their lines long and of whole bytes."""
+    width = patterns.shape[1]
+    return width >= _SHORTEST_COPIED_LINE and width % 8 == 0 and patterns.is_striped
+
+
 def _line_by_line(patterns: HadamardPatterns, index: Array, role: Array) -> Bitmaps:
-    """For striped patterns with lines of whole bytes: each is copies of one line and its complement."""
+    """Each bitmap is put together from copies of one line and of its complement."""
     is_uniform = (role == Role.DARK) | (role == Role.BRIGHT)
     rows = np.where(is_uniform, 0, patterns.rows[index])[:, None]  # row 0 is all on
     inverted = (role == Role.COMPLEMENT) | (role == Role.DARK)

@@ -29,12 +29,12 @@ def test_each_exposure_shows_what_its_role_says(count, width, differential, refe
         assert np.diff([0, *bright, len(plan)]).max() <= 132
 
 
-@given(st.integers(1, 9), st.sampled_from([8, 12, 24]), st.booleans(), st.booleans())
+@given(st.integers(1, 3), st.sampled_from([8, 256, 260, 264]), st.booleans(), st.booleans())
 def test_hadamard_bitmaps_are_rows_of_sylvesters_matrix(height, width, differential, scrambled):
     shape, count = (height, width), height * width // 2
     patterns = scrambled_patterns(shape, count, 0) if scrambled else hadamard_patterns(shape, "random", count)
     plan = exposure_plan(patterns, differential=differential)
-    expected = hadamard(patterns.size)[patterns.rows[plan.index]][:, patterns.columns] > 0
+    expected = hadamard(patterns.size, np.int8)[patterns.rows[plan.index]][:, patterns.columns] > 0
     expected[plan.role == Role.COMPLEMENT] ^= True
     expected[plan.role == Role.DARK], expected[plan.role == Role.BRIGHT] = False, True
     assert np.array_equal(bitmaps(plan, 0, len(plan)).packed, np.packbits(expected, axis=1))
