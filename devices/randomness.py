@@ -5,7 +5,7 @@ methods), so a config and its seed name the same patterns for good.
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,20 +14,19 @@ from devices.arrays import Array
 
 def words(seed: int, stream: str, count: int, first: int = 0) -> Array:
     """Draws `first` to `first + count` as uint64."""
-    return np.asarray(_runs_of_words(seed, stream, count, [first])[0])
+    return next(_runs_of_words(seed, stream, count, [first]))
 
 
-def _runs_of_words(seed: int, stream: str, count: int, firsts: Sequence[int]) -> Array:
-    """(run, count). One generator is moved from run to run, as making one takes longer than a short run."""
+def _runs_of_words(seed: int, stream: str, count: int, firsts: Sequence[int]) -> Iterator[Array]:
+    """One generator is moved from run to run, as making one takes longer than a short run."""
     key = np.array([int(seed) % 2**64, zlib.crc32(stream.encode())], np.uint64)
     generator = np.random.Philox(key=key)
-    state, runs = generator.state, np.empty((len(firsts), count), np.uint64)
-    for run, first in enumerate(firsts):
+    state = generator.state
+    for first in firsts:
         block, skip = divmod(int(first), 4)  # one step of the counter makes four words
         state["state"]["counter"][:2] = block % 2**64, block >> 64
         generator.state = state
-        runs[run] = generator.random_raw(skip + count)[skip:]
-    return runs
+        yield np.asarray(generator.random_raw(skip + count)[skip:])
 
 
 def uniform(seed: int, stream: str, count: int, first: int = 0) -> Array:
@@ -46,7 +45,8 @@ def normal(seed: int, stream: str, count: int, first: int = 0) -> Array:
 
 def normal_runs(seed: int, stream: str, count: int, firsts: Sequence[int]) -> Array:
     """(run, count): standard normal draws from each of `firsts` on, by the Box-Muller transform."""
-    pairs = _as_uniform(_runs_of_words(seed, stream, 2 * count, [2 * first for first in firsts])).ravel()
+    runs = list(_runs_of_words(seed, stream, 2 * count, [2 * first for first in firsts]))
+    pairs = _as_uniform(np.array(runs, np.uint64)).ravel()
     draws = np.sqrt(-2 * np.log(pairs[::2])) * np.cos(2 * np.pi * pairs[1::2])
     return np.asarray(draws).reshape(len(firsts), count)
 
