@@ -2,7 +2,7 @@
 
 import math
 import threading
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,27 +14,34 @@ from reconstruction.operators.base import Operator
 from reconstruction.operators.fftw import PLANE, fast_length, plan
 from reconstruction.threads import sum_of_halves
 
-_ACCURACY = 1e-6
+_ACCURACY = 1e-6  # which takes double precision
+_DENSITY_ACCURACY = 1e-4
+_LARGEST_SINGLE = 768  # modes a side; up to here single precision, which is quicker, reaches that accuracy
 _OVERSAMPLING = 1.25  # undersampled scans have few samples to a pixel, so a small FFT beats a narrow kernel
 _DENSITY_ROUNDS = 6
+_MOST_NORM_ROUNDS = 30
+_NORM_SETTLED = 0.015  # the growth of the squared norm in one round; about as much again is then missing
+_NORM_HEADROOM = 1.08  # on the squared norm, which is approached from below
+_STRIP = 8  # rows that are transposed together: as many values as fill a cache line
 
 
 class _Nufft:
     """Sums of exp(∓2πi k · pixel / shape) over a centred grid of `modes` pixels, or over the positions."""
 
-    def __init__(self, positions: Array, shape: Shape, modes: Shape, accuracy: float = _ACCURACY) -> None:
+    def __init__(self, positions: Array, shape: Shape, modes: Shape, *, for_density: bool = False) -> None:
         finufft = require("finufft", "mri", "radial and spiral reconstruction")
         if positions.shape[-1:] != (2,) or not positions.size or not np.isfinite(positions).all():
             raise InputError(f"a trajectory needs finite (..., 2) positions, not these of {positions.shape}")
+        accuracy = _DENSITY_ACCURACY if for_density else _ACCURACY
+        self._dtype = "complex64" if for_density and max(modes) <= _LARGEST_SINGLE else "complex128"
         turns = positions.reshape(-1, 2).T / np.array(shape, float)[:, None]
         angles = 2 * np.pi * (turns - np.rint(turns))
 
         def transform(kind: int, sign: int) -> Any:
-            # In single precision FINUFFT cannot reach this accuracy on large grids. With more threads than
-            # one, the order of the sums, and so the image, would change from run to run.
+            # With several threads, the order of the sums, and so the image, would change from run to run.
             options = {"eps": accuracy, "isign": sign, "nthreads": 1, "upsampfac": _OVERSAMPLING}
-            made = finufft.Plan(kind, tuple(map(int, modes)), **options)
-            made.setpts(*np.ascontiguousarray(angles))
+            made = finufft.Plan(kind, tuple(map(int, modes)), dtype=self._dtype, **options)
+            made.setpts(*np.ascontiguousarray(angles, np.finfo(self._dtype).dtype))
             return made
 
         self._transform, self._lock = cache(transform), threading.Lock()  # a plan has one work space
@@ -47,7 +54,7 @@ class _Nufft:
 
     def _run(self, kind: int, sign: int, values: Array) -> Array:
         with self._lock:
-            result = self._transform(kind, sign).execute(np.ascontiguousarray(values, complex))
+            result = self._transform(kind, sign).execute(np.ascontiguousarray(values, self._dtype))
         return np.asarray(result, np.complex64)
 
 
@@ -58,7 +65,14 @@ def density_weights(positions: Array, shape: Shape) -> Array:
     sharp as the field of view allows. A sample with no neighbour within a cell weighs 1, as on a Cartesian
     grid: gaps are left empty, not filled with amplified noise, and the weighted operator's norm is near 1.
     """
-    nufft = _Nufft(positions, shape, (2 * shape[0], 2 * shape[1]), accuracy=1e-4)
+    exact = np.asarray(positions, float)
+    return _density_weights(exact.tobytes(), exact.shape, tuple(shape)).copy()
+
+
+@lru_cache(1)  # the slices of a scan share their positions, and so do an image and its linear inverse
+def _density_weights(packed: bytes, layout: tuple[int, ...], shape: Shape) -> Array:
+    positions = np.frombuffer(packed).reshape(layout)
+    nufft = _Nufft(positions, shape, (2 * shape[0], 2 * shape[1]), for_density=True)
     down, across = ((1 - np.abs(np.arange(-side, side, dtype=np.float32)) / side) / side for side in shape)
     window, weights = np.outer(down, across), np.ones(positions.size // 2, np.float32)
     for _ in range(_DENSITY_ROUNDS):
@@ -101,6 +115,16 @@ def _gather(maps: Array, padded: Array, image: Array) -> None:
                 values[x] += sensitivity[x].conjugate() * row[x]
 
 
+@kernel
+def _transpose(source: Array, target: Array) -> None:
+    """target[x, y] = source[y, x], for the x and y that both have."""
+    height, width = min(len(source), target.shape[1]), min(source.shape[1], len(target))
+    for top in range(0, height, _STRIP):
+        for x in range(width):
+            for y in range(top, min(top + _STRIP, height)):
+                target[x, y] = source[y, x]
+
+
 class NufftOperator(Operator):
     """√weights times each coil's Fourier transform of Σ maps[coil, set] · image[set], at `positions`.
 
@@ -135,7 +159,7 @@ class NufftOperator(Operator):
         fft.buffer[...] = np.fft.ifftshift(point_spread)
         fft.forward()
         # The spread is Hermitian wherever two pixels can reach it, so its transform can be taken as real.
-        self._filter = np.repeat(fft.buffer.real / np.float32(fft.buffer.size), 2, axis=1)
+        self._filter = np.repeat(fft.buffer.real.T / np.float32(fft.buffer.size), 2, axis=1)
 
     def weigh(self, samples: Array) -> Array:
         return np.asarray(self._checked(samples, self.data_shape) * self._roots)
@@ -155,14 +179,39 @@ class NufftOperator(Operator):
         image = self._checked(image, self.image_shape)
         return sum_of_halves(lambda maps: self._normal(maps, image), self._maps)
 
+    @cached_property
+    def norm(self) -> float:
+        """By Lanczos' method. Density weights crowd the singular values, which slows power iteration."""
+        vector = np.random.default_rng(0).standard_normal(self.image_shape).astype(self.dtype)
+        vector /= np.linalg.norm(vector)
+        before, length, largest = np.zeros_like(vector), 0.0, 0.0
+        projected = np.zeros((_MOST_NORM_ROUNDS + 1,) * 2)  # the lower half of `normal`, among the vectors
+        for done in range(_MOST_NORM_ROUNDS):
+            after = self.normal(vector) - length * before
+            projected[done, done] = along = float(np.vdot(vector, after).real)
+            after -= along * vector
+            projected[done + 1, done] = length = float(np.linalg.norm(after))
+            previous, largest = largest, float(np.linalg.eigvalsh(projected[: done + 1, : done + 1])[-1])
+            if not length or largest - previous <= _NORM_SETTLED * largest:
+                break
+            before, vector = vector, after * (1 / length)
+        return math.sqrt(_NORM_HEADROOM * largest)
+
     def _normal(self, coils: Array, image: Array) -> Array:
-        fft = plan(self._padded, PLANE)
-        parts = fft.buffer.view(np.float32)
+        """One axis at a time: the rows of padding need no transform, and contiguous columns a quicker one."""
+        height, (padded_height, padded_width) = image.shape[1], self._padded
+        rows, columns = plan((height, padded_width), (-1,)), plan((padded_width, padded_height), (-1,))
+        parts = columns.buffer.view(np.float32)
         result = np.zeros(self.image_shape, self.dtype)
         for maps in coils:
-            _spread(maps, image, fft.buffer)
-            fft.forward()
+            _spread(maps, image, rows.buffer)
+            rows.forward()
+            _transpose(rows.buffer, columns.buffer)
+            columns.buffer[:, height:] = 0
+            columns.forward()
             parts *= self._filter
-            fft.backward()
-            _gather(maps, fft.buffer, result)
+            columns.backward()
+            _transpose(columns.buffer, rows.buffer)
+            rows.backward()
+            _gather(maps, rows.buffer, result)
         return result
