@@ -118,6 +118,11 @@ def _table(
     return Container(path, "text", {"array": in_memory(table)}, columns=names, notes=notes)
 
 
+def _lines_named(numbered: list[tuple[int, str]]) -> str:
+    first, last = numbered[0][0], numbered[-1][0]
+    return f"line {first}" if first == last else f"lines {first} to {last}"
+
+
 def _cell_by_cell(
     block: list[tuple[int, str]], delimiter: str, columns: list[int], titles: list[str], decimal: str | None
 ) -> tuple[Array, list[int]]:
@@ -141,11 +146,6 @@ def _cell_by_cell(
         cells = [row[place] if place < len(row) else "" for row in rows]
         table[:, k] = parse_column(cells, numbers, decimal_mark(cells, numbers, decimal, delimiter))
     return table, numbers
-
-
-def _lines_named(numbered: list[tuple[int, str]]) -> str:
-    first, last = numbered[0][0], numbered[-1][0]
-    return f"line {first}" if first == last else f"lines {first} to {last}"
 
 
 def _sample(lines: list[str]) -> list[str]:
