@@ -41,9 +41,7 @@ def refuse_if_asked(settings: Settings) -> None:
 
 
 def mri_series_axis(scan: MriScan, settings: Settings) -> str | None:
-    """The first axis along which the samples differ; if asked to join frames that all are alike,
-    the first.
-    """
+    """The first axis along which the samples differ. If none does, the first of all, and only when asked."""
     stack = dict(scan.stack)
     axes = [name for name in SERIES_AXES if stack.get(name, 1) > 1]
     if not axes:

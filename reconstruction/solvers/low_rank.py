@@ -34,9 +34,7 @@ def _advance(
 
 
 class LowRankSteps:
-    """`step` is the primal step that a fit's weight is meant for: the data is followed as loosely
-    as there.
-    """
+    """`step` is the first stage's primal step, so that a fit's weight means the same in both stages."""
 
     def __init__(self, start: Array, frames: int, nonnegative: bool, step: float) -> None:
         self.image, self.threshold, self._ahead, self._done = start, math.inf, start.copy(), 0

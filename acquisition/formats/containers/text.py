@@ -127,6 +127,11 @@ def _above_units(above: list[str], last: list[str]) -> list[str]:
     return above if are_units and len(above) >= len(last) > 1 else last
 
 
+def _lines_named(numbered: list[tuple[int, str]]) -> str:
+    first, last = numbered[0][0], numbered[-1][0]
+    return f"line {first}" if first == last else f"lines {first} to {last}"
+
+
 def _cell_by_cell(
     block: list[tuple[int, str]], delimiter: str, columns: list[int], titles: list[str], decimal: str | None
 ) -> tuple[Array, list[int]]:
@@ -150,11 +155,6 @@ def _cell_by_cell(
         cells = [row[place] if place < len(row) else "" for row in rows]
         table[:, k] = parse_column(cells, numbers, decimal_mark(cells, numbers, decimal, delimiter))
     return table, numbers
-
-
-def _lines_named(numbered: list[tuple[int, str]]) -> str:
-    first, last = numbered[0][0], numbered[-1][0]
-    return f"line {first}" if first == last else f"lines {first} to {last}"
 
 
 def _sample(lines: list[str]) -> list[str]:
