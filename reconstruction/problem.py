@@ -21,7 +21,6 @@ class Style:
     periodic: bool = False  # the image's opposite edges meet, as those of a Fourier transform do
     strength: float = 1.6  # the factor in `weights.Rule`
     step: float = 0.05  # the solver's primal step
-    settles: bool = False  # as in `PrimalDual`. It saves Cartesian MRI a quarter, and costs a camera detail
     tolerance: float = 1e-3
     patch_thresholds: tuple[float, float] = (8.0, 1.9)  # the nonlocal prior's first and last, in `roughness`
 

@@ -92,9 +92,7 @@ def _linear(scaled: Scaled, fit: Fit, settings: Settings, run: Run, complete: bo
 def _solver(scaled: Scaled, settings: Settings) -> PrimalDual[Sparsity]:
     problem, (start, step) = scaled.problem, first_image(scaled)
     prior = Sparsity(settings, start, problem.style.levels, problem.stacked, problem.style.periodic)
-    is_usual = settings.noise is None and settings.weight != 0 and settings.tolerance is None
-    settles = problem.style.settles and is_usual and problem.start is None and settings._prior.keeps_full_data
-    return PrimalDual(prior, problem.pixels, start, Steps(step, settings._prior.relaxation), settles=settles)
+    return PrimalDual(prior, problem.pixels, start, Steps(step, settings._prior.relaxation))
 
 
 def _trial(scaled: Scaled, settings: Settings, run: Run, fit: Fit) -> Callable[[float], Array]:

@@ -167,7 +167,7 @@ class _Grid:
         noise = noise_of(self.mix, self.data, self.mask.shape)
         operator = SenseOperator(maps, mask)
         problem = coil_problem(operator, self.data, noise, settings, start, phased)
-        found = solve(replace(problem, style=replace(problem.style, settles=True)), settings, run)
+        found = solve(problem, settings, run)
         return operator.kspace(found.image)[:, *inside], found
 
     def coil_by_coil(self, run: Run) -> Centre:

@@ -17,8 +17,6 @@ from reconstruction.solvers.stopping import Run, Stop
 _PIXEL_SHARE = 0.15
 _UNBOUNDED = 1e30
 _STRETCH = 20
-# A step that settles starts this many times as long, and shrinks by this factor for so many iterations.
-_FIRST_STEP, _SHRINKING, _SETTLING_ITERATIONS = 2.0, 0.92, 20
 _STRAIGHT, _CIRCLING = 0.85, 0.5  # the distance gone over the path taken
 _STEPS = (1e-4, 0.25)  # a slow swing also looks straight, and longer steps would only widen it
 
@@ -75,16 +73,11 @@ P = TypeVar("P", bound=DualStep)
 class PrimalDual(Generic[P]):
     """Minimises R(x) + fit + pixel term. A second `solve` goes on from the first's image, duals and step."""
 
-    def __init__(
-        self, prior: P, pixels: PixelTerm, start: Array, steps: Steps, *, settles: bool = False
-    ) -> None:
-        """A step that `settles` crosses the distance early and stops circling sooner."""
+    def __init__(self, prior: P, pixels: PixelTerm, start: Array, steps: Steps) -> None:
         self._relaxation = steps.relaxation
         self.prior, self.step, self._box = prior, steps.primal, pixels.dual_box(np.iscomplexobj(start))
         self._image, self._pixel_dual = start.copy(), np.zeros(start.shape, start.dtype)
         self._data: Consistency | None = None
-        self._left_to_settle = _SETTLING_ITERATIONS if settles else 0
-        self.step *= _FIRST_STEP if settles else 1
 
     def solve(self, fit: Fit, stop: Stop, run: Run, *, adapt: bool = True) -> Array:
         """With `adapt`, the step is revised after each stretch of iterations.
@@ -106,9 +99,6 @@ class PrimalDual(Generic[P]):
             moved, length = _relax(flat_image, flat_new, numbers)
             # The floor, a thousandth of the peak, lets an image that is all zero converge too.
             change = max(math.sqrt(moved / max(length, 1e-6)), data.violation)
-            if self._left_to_settle:
-                self._left_to_settle, self.step = self._left_to_settle - 1, _SHRINKING * self.step
-                data, prior_step, numbers = self._prepared(fit)
             left, path = left - 1, path + self._relaxation * math.sqrt(moved)
             if adapt and not left and path:
                 straightness = float(np.linalg.norm(image - mark)) / path

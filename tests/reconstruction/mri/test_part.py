@@ -228,3 +228,11 @@ def test_a_small_image_gets_finer_pixels_only_if_its_edges_ring(simulated, tmp_p
             sampling__ratio=0.3,
         )
         assert score(reconstruct(scan).image, scan.record.truth).psnr_db > least_db
+
+
+def test_a_hard_frame_is_not_given_up_early(yardstick):
+    """A sixth of the lines of one coil, with only 8 at the centre, converges slowly."""
+    frames, references = yardstick.series_case("rat-lines6")
+    scan = scan_of(frames[:1], frames[0] != 0)
+    usual, patient = (reconstruct(scan, settings).image for settings in (None, Settings(tolerance=2e-4)))
+    assert yardstick.mri_psnr(usual, references[0]) > yardstick.mri_psnr(patient, references[0]) - 0.7
