@@ -1,18 +1,16 @@
 """A simulated camera behind a real port, with a line that can be slow and faulty."""
 
 import math
-import threading
 import time
 from collections import deque
-from collections.abc import Mapping
-from typing import Self
+from collections.abc import Callable, Mapping
 
 from devices.errors import InputError
 from devices.serial.board import BUFFER, Bench, Board
-from devices.serial.endpoints import open_endpoint
 from devices.serial.faults import Fault, Faults
 from devices.serial.frames import Frame, Parser
 from devices.serial.messages import Kind
+from devices.serial.threaded_server import ThreadedServer
 
 _OUTAGE_S = 0.02  # of a stall, reset or disconnect: long enough to be noticed, short enough for CI
 _IDLE_S = 0.02
@@ -54,7 +52,7 @@ def check_line(faults: float, baud: int | None) -> None:
         raise InputError(f"the baud rate must be from 50 to 100000000, such as 115200, not {baud}")
 
 
-class Server:
+class Server(ThreadedServer):
     """Serves one client after another from a thread, while it is entered."""
 
     def __init__(
@@ -66,50 +64,21 @@ class Server:
         self._board = Board(bench, baud=baud or 0, history=16 if faults else 256)
         self._incoming, self._outgoing = _Wire(baud), _Wire(baud)
         self._parser = Parser(BUFFER)
-        self._tcp = tcp
-        self._stop = threading.Event()
-        self._thread: threading.Thread | None = None
-        self._failure: Exception | None = None
+        super().__init__(tcp=tcp)
 
-    def __enter__(self) -> Self:
-        if self._thread:
-            raise InputError("an emulator runs only once: make a new one")
+    def _start(self) -> list[Callable[[], None]]:
         self._board.open()
-        self._endpoint = open_endpoint(tcp=self._tcp)
-        self._thread = threading.Thread(target=self._serve, name="sparsescan emulator", daemon=True)
-        self._thread.start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()
-        if self._failure:
-            raise self._failure
-
-    @property
-    def port(self) -> str:
-        """The name or pyserial URL to open."""
-        if not self._thread:
-            raise InputError("the emulator has no port yet: use it in a `with` block")
-        return self._endpoint.port
+        self._open_endpoint()
+        return [self._serve]
 
     @property
     def parked(self) -> bool:
         """Whether the mirrors are in their safe state."""
         return self._board.parked
 
-    @property
-    def running(self) -> bool:
-        return bool(self._thread and self._thread.is_alive())
-
     def counters(self) -> Mapping[str, int]:
         """The `frames` that passed in either direction, and how often each fault struck."""
         return {name: self._faults.counts[name] for name in ("frames", *map(str, Fault))}
-
-    def stop(self) -> None:
-        """Pull the plug for good."""
-        self._stop.set()
-        if self._thread:
-            self._thread.join()
 
     def _serve(self) -> None:
         try:
@@ -120,8 +89,6 @@ class Server:
                         break
                 self._flush()
                 self._board.poll()
-        except Exception as error:
-            self._failure = error  # for the thread that leaves the `with` block
         finally:
             self._endpoint.close()
             self._board.close()

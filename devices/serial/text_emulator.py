@@ -1,21 +1,20 @@
 """A simulated camera as a detector that prints numbers and a modulator, each behind a port of its own."""
 
 import random
-import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from typing import Self
 
 import numpy as np
 
 from devices.arrays import Shape
-from devices.errors import InputError, SparsescanError
+from devices.errors import SparsescanError
 from devices.protocols import Bitmaps, Camera, DeviceInfo
 from devices.serial import scpi
-from devices.serial.endpoints import TcpEndpoint, open_endpoint
+from devices.serial.endpoints import TcpEndpoint
 from devices.serial.keys import PairedCameraKeys
+from devices.serial.threaded_server import ThreadedServer
 
 # Text has no checksum, so only the faults that a driver can survive are dealt.
 _FAULT_WEIGHTS = {"chatter": 8, "split": 8, "stall": 3, "disconnect": 1}
@@ -26,7 +25,7 @@ _COMMON_COMMANDS = ("*CLS", "*RST")
 _BITS_TO_A_BYTE = 10
 
 
-class TextServer:
+class TextServer(ThreadedServer):
     """The instrument that `keys` describe: it knows their commands, and queues an error for any other.
 
     `build` makes the simulated camera for a shape of bitmap; `shape` is the one expected. `faults` is the
@@ -45,48 +44,26 @@ class TextServer:
         tcp: bool = False,
     ) -> None:
         self._build, self._shape, self._keys = build, shape, keys
-        self._rate, self._random, self._tcp = faults, random.Random(seed), tcp
+        super().__init__(tcp=tcp)
+        self._rate, self._random = faults, random.Random(seed)
         self._byte_s = _BITS_TO_A_BYTE / baud if baud else 0.0
         self._counts: Counter[str] = Counter()
         self._errors: deque[str] = deque(maxlen=20)
-        self._stop, self._open = threading.Event(), ExitStack()
-        self._threads: list[threading.Thread] = []
-        self._failure: Exception | None = None
+        self._open = ExitStack()
         self._exposure, self.parked = 0, True
 
-    def __enter__(self) -> Self:
-        if self._threads:
-            raise InputError("an emulator runs only once: make a new one")
+    def _start(self) -> list[Callable[[], None]]:
         self._mount(self._shape)
         self._park()
-        self._detector, self._modulator = open_endpoint(tcp=self._tcp), TcpEndpoint()
-        self._open.callback(self._detector.close)
+        self._open_endpoint()  # the detector's
+        self._modulator = TcpEndpoint()
+        self._open.callback(self._endpoint.close)
         self._open.callback(self._modulator.close)
-        for serve in (self._serve_detector, self._serve_modulator):
-            self._threads.append(
-                threading.Thread(target=self._guarded, args=[serve], name="sparsescan emulator", daemon=True)
-            )
-            self._threads[-1].start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()
-        if self._failure:
-            raise self._failure
-
-    @property
-    def port(self) -> str:
-        if not self._threads:
-            raise InputError("the emulator has no port yet: use it in a `with` block")
-        return self._detector.port
+        return [self._serve_detector, self._serve_modulator]
 
     @property
     def modulator_port(self) -> str:
         return self._modulator.port
-
-    @property
-    def running(self) -> bool:
-        return bool(self._threads) and all(thread.is_alive() for thread in self._threads)
 
     def info(self) -> DeviceInfo:
         return self._camera.info()
@@ -95,16 +72,8 @@ class TextServer:
         return {name: self._counts[name] for name in ("samples", *_FAULT_WEIGHTS)}
 
     def stop(self) -> None:
-        self._stop.set()
-        for thread in self._threads:
-            thread.join()
+        super().stop()
         self._open.close()
-
-    def _guarded(self, serve: Callable[[], None]) -> None:
-        try:
-            serve()
-        except Exception as error:
-            self._failure = error  # for the thread that leaves the `with` block
 
     def _mount(self, shape: Shape) -> None:
         self._camera, self._shape = self._open.enter_context(self._build(shape)), shape
@@ -140,7 +109,7 @@ class TextServer:
     def _serve_detector(self) -> None:
         keys, pending = self._keys, b""
         while not self._stop.is_set():
-            pending += self._detector.read(_IDLE_S if keys.query else _PRINT_EVERY_S)
+            pending += self._endpoint.read(_IDLE_S if keys.query else _PRINT_EVERY_S)
             *commands, pending = pending.split(keys.terminator.encode())
             for command in commands:
                 self._answer(command.decode(errors="replace").strip())
@@ -174,18 +143,18 @@ class TextServer:
         if fault == "chatter":
             self._print("# the lamp is warm")
         elif fault == "split":
-            self._detector.write(number[:2].encode())
+            self._endpoint.write(number[:2].encode())
             number = number[2:]
         elif fault == "disconnect":
-            self._detector.unplug()
+            self._endpoint.unplug()
         if fault in ("split", "stall", "disconnect"):
             self._stop.wait(_OUTAGE_S)
         if fault == "disconnect":
-            self._detector.plug()
+            self._endpoint.plug()
         else:
             self._print(number)
 
     def _print(self, line: str) -> None:
         data = (line + self._keys.terminator).encode()
         time.sleep(len(data) * self._byte_s)
-        self._detector.write(data)
+        self._endpoint.write(data)
