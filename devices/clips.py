@@ -13,9 +13,10 @@ SceneAxes = Literal["frame,y,x", "y,x,channel", "frame,y,x,channel"]
 _COLOURS = (3, 4)  # RGB and RGBA
 
 
-def read_clip(path: str | Path, scene_axes: str) -> Array:
+def read_clip(path: str | Path, scene_axes: str, frames: int = 1) -> Array:
     """The scene at its own resolution as (frame, y, x, channel): float64, or complex if an array is.
 
+    It must have at least `frames` frames.
     An axis that `scene_axes` does not name has length 1. Arrays keep their values, and 8- and 16-bit image
     files are scaled to 0..1. An image file's colour becomes luminance unless channels are asked for.
     """
@@ -43,6 +44,8 @@ def read_clip(path: str | Path, scene_axes: str) -> Array:
         raise InputError(f"scene {path} holds NaN or infinite values: replace them with numbers")
     if "frame" not in names:
         values = values[None]
+    if len(values) < frames:
+        raise InputError(f"scene {path} has {len(values)} frames, not {frames}: set frames = {len(values)}")
     return values if "channel" in names else values[..., None]
 
 

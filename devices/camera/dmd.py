@@ -13,6 +13,11 @@ from devices.scenes import resample
 _TILE_BYTES = 128  # of each bitmap at a time, so that their part of the table stays in the first-level cache
 
 
+def switched_share(contrast: float) -> float:
+    """The part of a pixel's light that its mirrors switch."""
+    return 1 - 1 / contrast
+
+
 class Dmd:
     """Turns bitmaps into the light that reaches the detector, in scene value × pattern pixels.
 
@@ -33,7 +38,7 @@ class Dmd:
         seed: int,
     ) -> None:
         self.shape = shape
-        self.throughput = 1 - 1 / contrast  # the part of a pixel's light that its mirrors switch
+        throughput = switched_share(contrast)
         # Without flaws on the scale of single mirrors, a pixel acts as one large mirror.
         fine = binning if stuck_mirrors or blur_px else 1
         lit = resample(scene, (shape[0] * fine, shape[1] * fine)) / fine**2
@@ -42,9 +47,9 @@ class Dmd:
 
             lit = gaussian_filter(lit, blur_px * fine)
         lot = uniform(seed, "stuck mirrors", lit.size).reshape(lit.shape)
-        self._stray = float(lit.sum() / contrast + self.throughput * lit[lot < stuck_mirrors / 2].sum())
+        self._stray = float(lit.sum() / contrast + throughput * lit[lot < stuck_mirrors / 2].sum())
         working = np.where(lot < stuck_mirrors, 0, lit).reshape(shape[0], fine, shape[1], fine)
-        pixels = self.throughput * working.sum(axis=(1, 3))
+        pixels = throughput * working.sum(axis=(1, 3))
         self._table = _nibble_table(pixels.ravel())
         self._stripes = Stripes(pixels) if suits_stripes(shape) else None
         self._all_on = np.packbits(np.ones(shape, bool))

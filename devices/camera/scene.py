@@ -50,11 +50,9 @@ def camera_scene(
 
 
 def _from_file(name: str, axes: str, frames: int) -> Callable[[int], Array]:
-    clip = read_clip(name, axes)
+    clip = read_clip(name, axes, frames)
     if np.iscomplexobj(clip):
         raise InputError(f"scene {name} is complex: a camera needs real values")
-    if len(clip) < frames:
-        raise InputError(f"scene {name} has {len(clip)} frames, not {frames}: set frames = {len(clip)}")
     return lambda frame: np.moveaxis(clip[frame], -1, 0)
 
 

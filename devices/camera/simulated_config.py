@@ -47,9 +47,7 @@ class SimulatedCameraTable(DeviceTable):
     scene_axes: SceneAxes | None = None
     """Says that the scene moves, has channels, or both. A built-in picture then sways, or is in colour."""
     channels: list[str] | list[float] | None = None
-    """The names of the scene's channels, or their wavelengths in nm; red, green and blue if there
-    are three.
-    """
+    """The channels' names, or their wavelengths in nm. Three are red, green and blue."""
     ideal: bool = False
     """No noise or flaw, except those that are given explicitly."""
     snr_db: float | None = Field(None, ge=-20, le=200)
@@ -101,7 +99,7 @@ class SimulatedCameraTable(DeviceTable):
 
         A scene that moves has `frames` states, and holds still in each for `exposures_per_frame` exposures.
         """
-        from devices.camera.dmd import Dmd
+        from devices.camera.dmd import Dmd, switched_share
         from devices.camera.photodiode import Photodiode
         from devices.camera.scene import camera_scene
         from devices.camera.simulated import SimulatedCamera
@@ -127,7 +125,7 @@ class SimulatedCameraTable(DeviceTable):
             seed=seed,
             **flaws,
         )
-        gain = photodiode.gain * (1 - 1 / optics["contrast"])
+        gain = photodiode.gain * switched_share(optics["contrast"])
         return SimulatedCamera(
             lambda frame: [
                 Dmd(plane, shape, binning=binning, seed=seed, **optics) for plane in scene.planes(frame)
@@ -140,9 +138,7 @@ class SimulatedCameraTable(DeviceTable):
         )
 
     def _on_the_grid(self, scene: "Scene", shape: Shape) -> tuple[Array | None, Array]:
-        """The truth, ([frame,] [channel,] y, x); and its plane with most light, which sets the
-        detector's range.
-        """
+        """The truth, ([frame,] [channel,] y, x); and its brightest plane, which sets the range."""
         frame_pixels = max(len(scene.channels), 1) * shape[0] * shape[1]
         if frame_pixels > _MAX_PIXELS:
             raise InputError(

@@ -142,11 +142,7 @@ class SimulatedMriTable(DeviceTable):
             raise InputError(
                 f"scene {self.scene} is built in, and has its own axes: remove device.scene_axes"
             )
-        clip = read_clip(self.scene, "frame,y,x")[..., 0]
-        if len(clip) < frames:
-            raise InputError(
-                f"scene {self.scene} has {len(clip)} frames, not {frames}: set frames = {len(clip)}"
-            )
+        clip = read_clip(self.scene, "frame,y,x", frames)[..., 0]
         return resample(clip[:frames], shape)
 
     def _pictures(self, shape: Shape, slices: int) -> Array:
