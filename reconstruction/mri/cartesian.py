@@ -45,7 +45,7 @@ def complete(
     part: GridSlice, prescan: Array | None, settings: Settings, run: Run, start: Array | None = None
 ) -> Completed:
     mask = part.mask
-    if (mask == mask[:, :1]).all() and not mask.all():  # whole rows: as columns, their FFTs are contiguous
+    if is_columns(mask.T) and not mask.all():  # whole rows: as columns, their FFTs are contiguous
         done = complete(turned(part), prescan, settings, run, None if start is None else start.T)
         return replace(done, kspace=done.kspace.mT)
     samples, (y, x) = part.kspace[:, mask], np.nonzero(mask)
@@ -113,6 +113,18 @@ def turned(part: GridSlice) -> GridSlice:
     return GridSlice(part.kspace.mT, part.mask.T, None if part.reference is None else part.reference.mT)
 
 
+def is_columns(mask: Array) -> bool:
+    """Whether it holds whole columns."""
+    return bool((mask == mask[0]).all())
+
+
+def enlarged(mask: Array, shape: Shape) -> Array:
+    """In the middle of a larger k-space."""
+    larger = np.zeros(shape, bool)
+    larger[tuple(map(middle, shape, mask.shape))] = mask
+    return larger
+
+
 def radii_of(mask: Array) -> Array:
     """Each measured sample's distance from the centre, in cycles per pixel."""
     y, x = np.nonzero(mask)
@@ -156,16 +168,14 @@ class _Grid:
     @property
     def shape(self) -> Shape:
         height, width = self.mask.shape
-        return height if (self.mask == self.mask[0]).all() else fast_length(height), fast_length(width)
+        return height if is_columns(self.mask) else fast_length(height), fast_length(width)
 
     def solve(
         self, maps: Array, settings: Settings, run: Run, start: Array | None = None, phased: bool = False
     ) -> tuple[Array, Solution]:
-        mask = np.zeros(maps.shape[2:], bool)
-        inside = tuple(map(middle, mask.shape, self.mask.shape))
-        mask[inside] = self.mask
+        inside = tuple(map(middle, maps.shape[2:], self.mask.shape))
         noise = noise_of(self.mix, self.data, self.mask.shape)
-        operator = SenseOperator(maps, mask)
+        operator = SenseOperator(maps, enlarged(self.mask, maps.shape[2:]))
         problem = coil_problem(operator, self.data, noise, settings, start, phased)
         found = solve(problem, settings, run)
         return operator.kspace(found.image)[:, *inside], found
@@ -178,5 +188,5 @@ class _Grid:
 
 
 def _copies(mask: Array) -> int:
-    kept = mask[:1] if (mask == mask[0]).all() else mask  # whole columns spread a point along its row only
+    kept = mask[:1] if is_columns(mask) else mask  # whole columns spread a point along its row only
     return coherent_copies(np.fft.ifftshift(centred_fft(kept, PLANE)))

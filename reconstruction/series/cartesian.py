@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.formats.kspace.grid import middle
 from acquisition.scan.value import GridSlice
-from devices.arrays import Array, Shape
+from devices.arrays import Array
 from reconstruction.checks.kspace import centre_warnings
 from reconstruction.coils.espirit import espirit
 from reconstruction.coils.mixing import apply, mixing
@@ -16,6 +16,8 @@ from reconstruction.coils.model import STYLE, map_notes, noise_of, removed_share
 from reconstruction.mri.cartesian import (
     FEWEST_FOR_MAPS,
     calibration_centre,
+    enlarged,
+    is_columns,
     radii_of,
     turned,
     with_samples_back,
@@ -40,7 +42,8 @@ def solve_grids(
     finish: Callable[[Array], Array],
 ) -> Outcome | None:
     """`finish` makes a frame's image of its (coil, y, x) images. None if the frames do better alone."""
-    if _are_lines([part.mask.T for part in parts]) and not _are_lines([part.mask for part in parts]):
+    are_columns = all(is_columns(part.mask) for part in parts)
+    if not are_columns and all(is_columns(part.mask.T) for part in parts):
         # Whole rows: as columns, their FFTs are contiguous.
         return solve_grids(
             [turned(part) for part in parts], prescan, settings, run, lambda coils: finish(coils.mT)
@@ -49,7 +52,7 @@ def solve_grids(
     fullest = max(parts, key=lambda part: np.count_nonzero(part.mask))
     mix = mixing(fullest.kspace[:, fullest.mask], radii_of(fullest.mask), prescan, settings.virtual_coils)
     height, width = first.mask.shape
-    shape = height if _are_lines([part.mask for part in parts]) else fast_length(height), fast_length(width)
+    shape = height if are_columns else fast_length(height), fast_length(width)
     centre, warnings = calibration_centre(mean, mix), centre_warnings(mean)
     if min(centre.block.shape[1:]) < FEWEST_FOR_MAPS and len(mix.forward) > 1:
         warnings.append(
@@ -58,14 +61,12 @@ def solve_grids(
         )
         centre = calibration_centre(replace(mean, mask=np.ones_like(mean.mask)), mix)
     maps = espirit(centre, shape, mix.noise, settings.maps)
-    operators = [SenseOperator(maps, _enlarged(part.mask, shape)) for part in parts]
+    operators = [SenseOperator(maps, enlarged(part.mask, shape)) for part in parts]
     frames = []
     for number, (part, operator) in enumerate(zip(parts, operators, strict=True)):
         data = mix.forward @ part.kspace[:, part.mask]
-        frames.append(
-            Frame(operator, data, partial(_spared, maps, _enlarged(part.mask, shape), data, number))
-        )
-    mean_image = SenseOperator(maps, _enlarged(mean.mask, shape)).adjoint(
+        frames.append(Frame(operator, data, partial(_spared, maps, enlarged(part.mask, shape), data, number)))
+    mean_image = SenseOperator(maps, enlarged(mean.mask, shape)).adjoint(
         apply(mix.forward, mean.kspace[:, mean.mask])
     )
     data = mix.forward @ fullest.kspace[:, fullest.mask]
@@ -86,27 +87,16 @@ def solve_grids(
     return Outcome(np.stack(images), found.report, tuple(map_notes(maps, len(first.kspace))), tuple(warnings))
 
 
-def _are_lines(masks: Sequence[Array]) -> bool:
-    """Whether they hold whole columns."""
-    return all((mask == mask[0]).all() for mask in masks)
-
-
 def _mean(parts: Sequence[GridSlice]) -> GridSlice:
     counts = sum(part.mask.astype(np.float32) for part in parts)
     total = sum(part.kspace for part in parts)
     return GridSlice(np.asarray(total / np.maximum(counts, 1)), np.asarray(counts > 0), parts[0].reference)
 
 
-def _enlarged(mask: Array, shape: Shape) -> Array:
-    larger = np.zeros(shape, bool)
-    larger[tuple(map(middle, shape, mask.shape))] = mask
-    return larger
-
-
 def _spared(maps: Array, mask: Array, data: Array, seed: int) -> tuple[Frame, Array] | None:
     """Whole lines are held out where whole lines were measured."""
     y, x = (np.abs(np.arange(n) - n // 2) >= _NEVER_HELD for n in mask.shape)
-    held = some_of(mask[0] & x if _are_lines([mask]) else mask & (y[:, None] | x), seed)
+    held = some_of(mask[0] & x if is_columns(mask) else mask & (y[:, None] | x), seed)
     if held is None:
         return None
     held = np.broadcast_to(held, mask.shape)
