@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from acquisition.sampling.fourier import FOURIER_ORDERS
+from acquisition.sampling.hadamard import ORDERS
 from acquisition.sampling.raster import RASTER_ORDERS
 from acquisition.sampling.simplex import SHIFT_ORDERS
-
-from acquisition.sampling.hadamard import ORDERS
 from devices.errors import InputError
 from reconstruction.service.bench import Bench, Option
 from reconstruction.service.options import parse, split
