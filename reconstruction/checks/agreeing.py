@@ -41,8 +41,8 @@ def breaks_at(found: Agreement) -> int | None:
         )
         if (
             min(cut, len(after.votes)) < _FEWEST_VOTES
-            or not is_convincing(before)
             or after.score > before.score / 2
+            or not is_convincing(before)
         ):
             continue
         error = math.sqrt(before.votes.var() / len(before.votes) + after.votes.var() / len(after.votes))

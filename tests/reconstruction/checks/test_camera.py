@@ -132,6 +132,15 @@ def test_a_lost_trigger_is_placed(opened):
     assert abs(int(re.search(r"about pattern (\d+)", warning)[1]) - 400) < 60
 
 
+def test_a_lost_trigger_is_placed_among_many_readings_of_which_some_stand_out_by_luck(simulated):
+    large = {"sampling__shape": [256, 256], "sampling__ratio": 0.4, "device__scene": "astronaut"}
+    scan = simulated("camera-scrambled", **large, device__ideal=True, sampling__references=False)
+    lost = 2 * 15_000
+    scan.readings[0, lost:] = np.roll(scan.readings[0, lost:], -2, axis=0)
+    (warning,) = reconstruct(scan).warnings
+    assert abs(int(re.search(r"about pattern ([\d,]+)", warning)[1].replace(",", "")) - 15_000) < 1500
+
+
 def test_the_last_frame_is_checked_too(opened):
     assert reconstruct(opened(np.r_[LIGHT, LIGHT, late(LIGHT, 1)], frames=3)).warnings
 

@@ -16,9 +16,10 @@ from devices.arrays import Array
 Map = Callable[[Array], Array]
 
 _FOLDS = 8  # one measurement in this many is held out at a time
-_ENOUGH_HELD_OUT = 500  # further folds would only sharpen a figure that is already sure
+_ENOUGH_HELD_OUT, _ENOUGH_VOTES = 500, 50  # further folds would only sharpen a figure that is already sure
 _JUDGED_SHARE = 0.25  # the strongest; the others are mostly noise
 _FEWEST_CLEAR = 24  # with this many far above the rest, as in an ordered set, only those are judged
+_CLEAR_BY_LUCK = 0.005  # of the measurements: twice the share of Gaussian ones that would stand out
 _CLEAR_OVER_MEDIAN = 4.5  # three standard deviations, if the median measurement is noise
 
 
@@ -46,7 +47,8 @@ def agreement(values: Array, forward: Map, adjoint: Map, pull: Map) -> Agreement
     values = (values / (sizes.max() or 1)).astype(np.float32)
     judged = _worth_judging(sizes)
     fold = np.random.default_rng(0).integers(_FOLDS, size=len(values), dtype=np.uint8)
-    folds = min(_FOLDS, math.ceil(_ENOUGH_HELD_OUT * _FOLDS / len(values)))
+    share = max(_ENOUGH_HELD_OUT / len(values), _ENOUGH_VOTES / np.count_nonzero(judged))
+    folds = min(_FOLDS, math.ceil(share * _FOLDS))
     predicted = np.zeros(len(values))
     for number in range(folds):
         held = fold == number
@@ -65,7 +67,8 @@ def stands_out(sizes: Array) -> Array:
 def _worth_judging(sizes: Array) -> Array:
     strongest = sizes >= _quantile(sizes, 1 - _JUDGED_SHARE)
     clear = strongest & stands_out(sizes)
-    return np.asarray(clear if np.count_nonzero(clear) >= _FEWEST_CLEAR else strongest)
+    enough = max(_FEWEST_CLEAR, _CLEAR_BY_LUCK * len(sizes))
+    return np.asarray(clear if np.count_nonzero(clear) >= enough else strongest)
 
 
 def _quantile(sizes: Array, share: float) -> float:
