@@ -1,5 +1,6 @@
 """Virtual coils: few, and with white noise."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,12 @@ from devices.arrays import Array
 
 _USUAL, _MOST = 8, 16
 _ENERGY_KEPT = 0.99
+# A virtual coil that holds next to nothing but noise takes as long as any other, and adds under 0.1 dB.
+_FEWEST, _ENERGY_SPARED = 4, 0.003
+_LIKE_NOISE = (
+    math.log(2) / 2,
+    math.log(2) * 2,
+)  # a coil's median power over the noise's mean: ln 2 for noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,20 @@ def _covariance(samples: Array) -> Array:
     return np.asarray(samples @ samples.conj().T / samples.shape[1], complex)
 
 
+def _useful_count(powers: Array, components: Array, samples: Array, noise: float) -> int:
+    """How many of the principal components to keep. Row n of `components` mixes the coils into the n-th."""
+    signal = np.cumsum(np.maximum(powers - noise**2, 0))
+    count = int(np.clip(1 + np.searchsorted(signal, _ENERGY_KEPT * signal[-1]), _USUAL, _MOST))
+    count = min(count, len(powers))
+    while count > _FEWEST and signal[-1] - signal[count - 2] < _ENERGY_SPARED * signal[-1]:
+        weakest = np.abs(components[count - 1].astype(samples.dtype) @ samples) ** 2
+        typical = np.partition(weakest, len(weakest) // 2)[len(weakest) // 2]
+        if not _LIKE_NOISE[0] * noise**2 < typical < _LIKE_NOISE[1] * noise**2:
+            break
+        count -= 1
+    return count
+
+
 def mixing(samples: Array, radii: Array, prescan: Array | None, count: int | None) -> Mixing:
     """Whiten by the pre-scan, then keep the strongest principal components of (coil, sample) `samples`.
 
@@ -56,8 +77,7 @@ def mixing(samples: Array, radii: Array, prescan: Array | None, count: int | Non
     powers, axes = np.linalg.eigh(whiten @ _covariance(samples) @ whiten.conj().T)
     powers, axes = powers[::-1], axes[:, ::-1]
     if count is None:
-        signal = np.cumsum(np.maximum(powers - noise**2, 0))
-        count = int(np.clip(1 + np.searchsorted(signal, _ENERGY_KEPT * signal[-1]), _USUAL, _MOST))
+        count = _useful_count(powers, axes.conj().T @ whiten, samples, noise)
     axes = axes[:, : min(count, np.count_nonzero(powers > 1e-6 * powers[0]))]  # the rest is rounding
     # Eigenvectors have an arbitrary phase, which must not reach the image.
     axes = axes * np.exp(-1j * np.angle(axes[np.abs(axes).argmax(0), np.arange(axes.shape[1])]))

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -42,3 +43,12 @@ def test_virtual_coils_have_white_noise_and_lose_nothing_of_a_low_rank_signal():
         np.cov(mix.forward @ noise), mix.noise**2 * np.eye(3), atol=0.01 * mix.noise**2
     )
     np.testing.assert_allclose(mix.backward @ mix.forward @ signal, signal, atol=1e-4)
+
+
+@pytest.mark.parametrize(("faint", "kept"), [(0, 5), (8, 8)])
+def test_only_coils_that_hold_nothing_but_noise_are_left_out(faint, kept):
+    random = np.random.default_rng(0)
+    signal, noise, prescan = random.normal(size=(3, 8, 4000, 2)) @ [1, 1j]
+    strengths = np.c_[[1000, 800, 500, 300, 200, faint, faint, faint]]
+    samples = np.linalg.qr(random.normal(size=(8, 8)))[0] @ (strengths * signal) + noise
+    assert len(mixing(samples, random.random(4000), prescan, None).forward) == kept
