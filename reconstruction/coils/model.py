@@ -1,6 +1,7 @@
 """What Cartesian and non-Cartesian MRI share: the problem that is posed with coil maps."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from reconstruction.solvers.primal_dual import PixelTerm
 STYLE = Style(
     levels=(1.0, 0.25), periodic=True, strength=0.95, step=0.025, tolerance=2e-3, patch_thresholds=(1.7, 1.1)
 )
+_COILS_TOLERANCE = 3e-3  # with several coils the image settles sooner than it stops moving
 IMAGINARY_WEIGHT = 0.4
 _GROSS = (0.15, 0.3)  # outer k-space over the whole: from 16 to 10 dB below it
 _WHITE = (0.15, 0.35)  # its noise share: an object with air beside it gives less, and noise alone more
@@ -74,7 +76,8 @@ def coil_problem(
         places = (np.arange(new) * old // new for new, old in zip(first.shape[1:], start.shape, strict=True))
         first[0] = np.abs(start)[np.ix_(*places)]
     pixels = PixelTerm(bool(settings.nonnegative), IMAGINARY_WEIGHT if phased else 0.0)
-    return Problem(operator, data, noise, pixels, STYLE, stacked=True, start=first)
+    style = STYLE if len(data) == 1 else replace(STYLE, tolerance=_COILS_TOLERANCE)
+    return Problem(operator, data, noise, pixels, style, stacked=True, start=first)
 
 
 def map_notes(maps: Array, coils: int) -> list[str]:

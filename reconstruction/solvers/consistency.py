@@ -1,4 +1,11 @@
-"""The ways in which an image is held to the data. Every one sees an operator A scaled to norm 1."""
+"""The ways in which an image is held to the data. Every one sees an operator A scaled to norm 1.
+
+The proximal step of the data term moves an image by `pull` = Aᴴ `push`, for some `push` among the
+measurements. Unless the rows are orthonormal, finding it is a problem of its own. Each call takes just one
+gradient step on that problem, from where the last call left it. The whole is still a proximal point method,
+with I − A Aᴴ as the metric of `push`, so it converges. And it leaves all of the dual step to the prior, which
+saves a third of the iterations against treating the data as one more dual variable.
+"""
 
 import math
 from dataclasses import dataclass
@@ -48,14 +55,10 @@ class Steps:
 
 
 class Consistency(Protocol):
-    share: float  # of the dual step budget
     violation: float  # how far the constraint is from being met, relative to the data
 
-    def pull(self, image: Array, gradient: Array) -> None:
-        """Take a dual step at `image`, and add the pull of the dual after twice that step to `gradient`."""
-
     def project(self, image: Array) -> None:
-        """Take the proximal step, in place."""
+        """Take the proximal step in place, or a step towards it that the next call goes on from."""
 
 
 def floats(array: Array) -> Array:
@@ -71,24 +74,22 @@ def _approach(image: Array, back: Array, normal: Array, gain: Array) -> None:
 
 
 @kernel
-def _accumulate(dual: Array, normal: Array, back: Array, gradient: Array, factors: Array) -> None:
-    kept, of_normal, of_back, relaxation = factors[0], factors[1], factors[2], factors[3]
-    for i in range(len(dual)):
-        move = kept * dual[i] + of_normal * normal[i] - of_back * back[i] - dual[i]
-        gradient[i] += dual[i] + move + move
-        dual[i] += relaxation * move
+def _revise(image: Array, pull: Array, normal: Array, back: Array, factors: Array) -> None:
+    """Step `pull`, which `image` has already felt once, and move the image by the change."""
+    gain, of_normal, relaxation = factors[0], factors[1], factors[2]
+    for i in range(len(image)):
+        change = gain * (pull[i] + back[i] - of_normal * normal[i]) - pull[i]
+        image[i] += change
+        pull[i] += relaxation * change
 
 
 class _Projection:
     """Orthonormal rows: the proximal step is exact, and moves straight towards the data."""
 
-    share = violation = 0.0
+    violation = 0.0
 
     def __init__(self, fit: Fit, step: float) -> None:
         self._fit, self._gain = fit, step / (step + fit.weight)
-
-    def pull(self, image: Array, gradient: Array) -> None:
-        pass
 
     def project(self, image: Array) -> None:
         fit, gain = self._fit, self._gain
@@ -99,54 +100,51 @@ class _Projection:
 
 
 class _Penalty:
-    """Any operator. The dual variable u is kept as Aᴴ u, so only the fast normal operator is needed."""
+    """Any operator. Only `pull` is kept, so only the fast normal operator is needed."""
 
-    share, violation = 2 / 3, 0.0
+    violation = 0.0
 
-    def __init__(self, fit: Fit, steps: Steps, dual: Array) -> None:
-        self._fit, self.dual = fit, dual
-        size = self.share / steps.primal
-        factors = np.array([1, size / fit.operator.norm**2, size]) / (1 + size * fit.weight)
-        self._factors = np.array([*factors, steps.relaxation], fit.back.real.dtype)
-
-    def pull(self, image: Array, gradient: Array) -> None:
-        normal = np.ascontiguousarray(self._fit.operator.normal(image), image.dtype)
-        _accumulate(
-            floats(self.dual), floats(normal), floats(self._fit.back), floats(gradient), self._factors
-        )
+    def __init__(self, fit: Fit, steps: Steps, previous: Consistency | None) -> None:
+        self._fit, self.step = fit, steps.primal
+        self.pull: Array = np.zeros_like(fit.back)
+        if isinstance(previous, _Penalty):
+            self.pull = previous.pull * (self.step / previous.step)
+        gain = self.step / (self.step + fit.weight)
+        self._factors = np.array([gain, fit.operator.norm**-2, steps.relaxation], fit.back.real.dtype)
 
     def project(self, image: Array) -> None:
-        pass
+        image += self.pull
+        normal = np.ascontiguousarray(self._fit.operator.normal(image), image.dtype)
+        _revise(floats(image), floats(self.pull), floats(normal), floats(self._fit.back), self._factors)
 
 
 class _Constraint:
-    """Any operator, with the dual variable among the measurements, where its length is known."""
+    """Any operator. `push` is kept too, since the constraint's radius is a length among the measurements."""
 
-    share = 2 / 3
-
-    def __init__(self, fit: Fit, steps: Steps, dual: Array) -> None:
-        self._fit, self.dual, self._size = fit, dual, self.share / steps.primal
-        self._relaxation = steps.relaxation
+    def __init__(self, fit: Fit, steps: Steps, previous: Consistency | None) -> None:
+        self._fit, self.step, self._relaxation = fit, steps.primal, steps.relaxation
+        self.push: Array = np.zeros_like(fit.data)
+        self.pull: Array = np.zeros_like(fit.back)
+        if isinstance(previous, _Constraint):
+            longer = self.step / previous.step
+            self.push, self.pull = longer * previous.push, longer * previous.pull
         self._length, self.violation = float(np.linalg.norm(fit.data)), 0.0
 
-    def pull(self, image: Array, gradient: Array) -> None:
-        fit, dual = self._fit, self.dual
-        residual = fit.residual(image)
-        self.violation = max(0, float(np.linalg.norm(residual)) - fit.radius) / self._length
-        new = dual + self._size * residual
-        if slack := self._size * fit.radius:
-            new *= 1 - slack / max(float(np.linalg.norm(new)), slack)
-        gradient += fit.operator.adjoint(2 * new - dual) / fit.operator.norm
-        dual += self._relaxation * (new - dual)
-
     def project(self, image: Array) -> None:
-        pass
+        fit = self._fit
+        residual = fit.residual(image + self.pull)
+        self.violation = max(0, float(np.linalg.norm(residual)) - fit.radius) / self._length
+        push = self.push - residual
+        if fit.radius:
+            push *= 1 - fit.radius / max(float(np.linalg.norm(push)), fit.radius)
+        pull = fit.operator.adjoint(push) / fit.operator.norm
+        image += pull
+        self.push += self._relaxation * (push - self.push)
+        self.pull += self._relaxation * (pull - self.pull)
 
 
 def consistency(fit: Fit, steps: Steps, previous: Consistency | None) -> Consistency:
     """The dual variable carries over from `previous`, which had the same operator."""
     if fit.operator.orthonormal_rows:
         return _Projection(fit, steps.primal)
-    if fit.weight:
-        return _Penalty(fit, steps, previous.dual if isinstance(previous, _Penalty) else 0 * fit.back)
-    return _Constraint(fit, steps, previous.dual if isinstance(previous, _Constraint) else 0 * fit.data)
+    return _Penalty(fit, steps, previous) if fit.weight else _Constraint(fit, steps, previous)

@@ -14,7 +14,7 @@ from devices.jit import kernel
 from reconstruction.solvers.consistency import Consistency, Fit, Steps, consistency, floats
 from reconstruction.solvers.stopping import Run, Stop
 
-_PIXEL_SHARE = 0.15
+_PIXEL_SHARE = 0.15  # of the dual step
 _UNBOUNDED = 1e30
 _STRETCH = 20
 _STRAIGHT, _CIRCLING = 0.85, 0.5  # the distance gone over the path taken
@@ -93,7 +93,6 @@ class PrimalDual(Generic[P]):
         def advance() -> float:
             nonlocal data, prior_step, numbers, stretch, left, path
             self.prior.step(image, prior_step, self._relaxation, new)
-            data.pull(image, new)
             _descend(flat_image, flat_dual, flat_new, numbers)
             data.project(new)
             moved, length = _relax(flat_image, flat_new, numbers)
@@ -115,11 +114,11 @@ class PrimalDual(Generic[P]):
         return new  # which, unlike the relaxed image, meets a projected constraint
 
     def _prepared(self, fit: Fit) -> tuple[Consistency, float, Array]:
-        """Share the dual step among the data, the prior and the pixel term."""
+        """Share the dual step between the prior and the pixel term."""
         dual_step = 1 / self.step
         data = self._data = consistency(fit, Steps(self.step, self._relaxation), self._data)
-        pixel_step = dual_step * (1 - data.share) * (_PIXEL_SHARE if any(self._box) else 0)
-        prior_step = (dual_step * (1 - data.share) - pixel_step) / self.prior.norm_squared
+        pixel_step = dual_step * (_PIXEL_SHARE if any(self._box) else 0)
+        prior_step = (dual_step - pixel_step) / self.prior.norm_squared
         return (
             data,
             prior_step,
