@@ -36,7 +36,8 @@ from benchmarks.peers import (
 from benchmarks.scans import camera_scan, case_patterns, mri_case
 from benchmarks.tables import in_turn, row, table
 from devices.arrays import Array
-from reconstruction.operators import fftw, hadamard
+from reconstruction.operators import fftw
+from reconstruction.operators.walsh import walsh_transform
 from reconstruction.priors.sparsity import Sparsity
 from sparsescan import HadamardOperator, Settings, acquire, reconstruct, recover
 
@@ -228,7 +229,7 @@ def iterations(bench: Bench) -> None:
     lines, points = fftw.plan((180, 240), (-1,)), fftw.plan((240, 180), fftw.PLANE)
     single = fftw.plan((256, 256), fftw.PLANE)
     setups = {
-        "scrambled-25": ([partial(hadamard._transform, work)] * 2, work.reshape(256, 256), (1.0,)),
+        "scrambled-25": ([partial(walsh_transform, work)] * 2, work.reshape(256, 256), (1.0,)),
         "brain8-lines4": ([lines.forward, lines.backward] * 8, lines.buffer, (1.0, 0.25)),
         "brain8-points8": ([points.forward, points.backward] * 8, points.buffer, (1.0, 0.25)),
         "head1-points4": ([single.forward, single.backward], single.buffer, (1.0, 0.25)),

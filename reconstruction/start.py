@@ -1,6 +1,9 @@
 """The image that a solver starts from. The optimum does not depend on it, but the iterations do."""
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.typing import DTypeLike
 
 from devices.arrays import Array
 from reconstruction.problem import Scaled
@@ -43,9 +46,13 @@ def _best_gain(fit: Fit, image: Array) -> tuple[float, float]:
 
 def blurred(image: Array, spacing: float) -> Array:
     """Averaged onto a grid this far apart, and interpolated back."""
-    hats = []
-    for side in image.shape:
-        places = np.linspace(0, round(side / spacing), side, dtype=image.dtype)
-        hats.append(np.maximum(0, 1 - np.abs(places - np.arange(places[-1] + 1, dtype=image.dtype)[:, None])))
-    down, across = (hat / hat.sum(axis=1, keepdims=True) for hat in hats)
-    return np.asarray(hats[0].T @ (down @ image @ across.T) @ hats[1])
+    (down, up), (across, back) = (_hats(side, round(side / spacing), image.dtype) for side in image.shape)
+    return np.asarray(up.T @ (down @ image @ across.T) @ back)
+
+
+@lru_cache(8)
+def _hats(side: int, steps: int, dtype: DTypeLike) -> tuple[Array, Array]:
+    """(grid point, pixel) matrices: the one that averages, and the one that interpolates."""
+    places = np.linspace(0, steps, side, dtype=dtype)
+    hats = np.maximum(0, 1 - np.abs(places - np.arange(steps + 1, dtype=dtype)[:, None]))
+    return hats / hats.sum(axis=1, keepdims=True), hats

@@ -47,6 +47,20 @@ def both(function: Callable[[A], R], first: A, second: A) -> tuple[R, R]:
     return mine, function(second) if other.cancel() else other.result()
 
 
+def for_each(function: Callable[[int], object], count: int) -> None:
+    """Call `function` with each number below `count`. Two cores take every other one each."""
+    if count == 1:
+        function(0)
+        return
+
+    def every_other(first: int) -> None:
+        with second_core(False):
+            for number in range(first, count, 2):
+                function(number)
+
+    both(every_other, 0, 1)
+
+
 def sum_of_halves(function: Callable[[Array], Array], items: Array) -> Array:
     """`function(items)`, for a function that returns a new array which adds up over the items."""
     if not (half := len(items) // 2):

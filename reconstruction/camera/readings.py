@@ -108,7 +108,7 @@ def _from_light(exposures: Exposures, remarks: Remarks) -> Measurements:
     lamp = lamp_power(whole_scene, noise, remarks)
     total = float(np.mean(whole_scene / lamp))
     differences = (2 * readings - sums) / lamp
-    differences[plan.role == Role.COMPLEMENT] *= -1
+    differences *= np.where(plan.role == Role.COMPLEMENT, -1.0, 1.0)
 
     # 5. Average the exposures of each pattern.
     shown = exposures.usable & (plan.index >= 0)

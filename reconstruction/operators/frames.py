@@ -8,7 +8,7 @@ import numpy as np
 
 from devices.arrays import Array
 from reconstruction.operators.base import Operator
-from reconstruction.threads import both, second_core
+from reconstruction.threads import for_each
 
 
 class FramesOperator(Operator):
@@ -42,10 +42,8 @@ class FramesOperator(Operator):
         result = np.empty(self.image_shape, self.dtype)
         sources, targets = self.frames(image), self.frames(result)
 
-        def every_other(first: int) -> None:
-            with second_core(False):  # it is busy with the other frames
-                for number in range(first, len(sources), 2):
-                    targets[number] = self._operators[number].normal(sources[number])
+        def of_frame(number: int) -> None:
+            targets[number] = self._operators[number].normal(sources[number])
 
-        both(every_other, 0, 1)
+        for_each(of_frame, len(sources))
         return result

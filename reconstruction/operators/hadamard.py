@@ -10,92 +10,21 @@ from devices.arrays import Array
 from devices.errors import InputError
 from devices.jit import kernel
 from reconstruction.operators.base import Operator
-
-_CACHED = 1 << 12  # this many samples stay in the first-level cache through all their stages
-
-
-@kernel
-def _stages(v: Array, gap: int) -> None:
-    """The butterflies from `gap` up, two stages to a pass. Slices let the compiler use SIMD."""
-    while 4 * gap <= len(v):
-        for at in range(0, len(v), 4 * gap):
-            a, b = v[at : at + gap], v[at + gap : at + 2 * gap]
-            c, d = v[at + 2 * gap : at + 3 * gap], v[at + 3 * gap : at + 4 * gap]
-            for i in range(gap):
-                p, q, r, s = a[i] + b[i], a[i] - b[i], c[i] + d[i], c[i] - d[i]
-                a[i], b[i], c[i], d[i] = p + r, q + s, p - r, q - s
-        gap *= 4
-    if gap < len(v):
-        a, b = v[:gap], v[gap:]
-        for i in range(gap):
-            a[i], b[i] = a[i] + b[i], a[i] - b[i]
+from reconstruction.operators.walsh import SHORTEST, walsh_transform
+from reconstruction.simd import aligned
 
 
 @kernel
-def _shuffle(source: Array, target: Array) -> None:
-    """Two stages on the lowest index bits, which move to the top: short gaps would defeat SIMD."""
-    quarter = len(source) // 4
-    a, b = target[:quarter], target[quarter : 2 * quarter]
-    c, d = target[2 * quarter : 3 * quarter], target[3 * quarter :]
-    for i in range(quarter):
-        p, q = source[4 * i] + source[4 * i + 1], source[4 * i] - source[4 * i + 1]
-        r, s = source[4 * i + 2] + source[4 * i + 3], source[4 * i + 2] - source[4 * i + 3]
-        a[i], b[i], c[i], d[i] = p + r, q + s, p - r, q - s
+def _pick(source: Array, places: Array, target: Array) -> None:
+    """As `numpy.take`, which is slower."""
+    for i in range(len(places)):
+        target[i] = source[places[i]]
 
 
 @kernel
-def _transform(v: Array) -> None:
-    """The unnormalised Walsh-Hadamard transform in natural order, in place."""
-    if len(v) < _CACHED:
-        _stages(v, 1)
-        return
-    spare = np.empty(_CACHED, v.dtype)
-    for at in range(0, len(v), _CACHED):
-        block = v[at : at + _CACHED]
-        for _ in range(3):  # six shuffles take the twelve index bits round once
-            _shuffle(block, spare)
-            _shuffle(spare, block)
-    _stages(v, _CACHED)
-
-
-@kernel
-def _apply(values: Array, into: Array, out_of: Array, size: int, scale: Array) -> Array:
-    work = np.zeros(size, values.dtype)
-    for i in range(len(into)):
-        work[into[i]] = values[i]
-    _transform(work)
-    result, factor = np.empty(len(out_of), values.dtype), scale[0]
-    for i in range(len(out_of)):
-        result[i] = work[out_of[i]] * factor
-    return result
-
-
-@kernel
-def _normal(image: Array, columns: Array, kept: Array) -> Array:
-    work = np.zeros(len(kept), image.dtype)
-    for i in range(len(columns)):
-        work[columns[i]] = image[i]
-    _transform(work)
-    for i in range(len(work)):
-        work[i] = work[i] if kept[i] else 0
-    _transform(work)
-    result, factor = np.empty(len(columns), image.dtype), image.dtype.type(1 / len(work))
-    for i in range(len(columns)):
-        result[i] = work[columns[i]] * factor
-    return result
-
-
-@kernel
-def _normal_in_order(image: Array, gains: Array) -> Array:
-    """Where pixel j is column j, nothing has to be moved."""
-    work = np.empty_like(image)
-    for i in range(len(work)):
-        work[i] = image[i]
-    _transform(work)
-    for i in range(len(work)):
-        work[i] *= gains[i]
-    _transform(work)
-    return work
+def _place(source: Array, places: Array, target: Array) -> None:
+    for i in range(len(places)):
+        target[places[i]] = source[i]
 
 
 class HadamardOperator(Operator):
@@ -116,31 +45,61 @@ class HadamardOperator(Operator):
         self._size = 1 << int(max(self._rows.max(), self._columns.max())).bit_length()
         self._kept, used = np.zeros((2, self._size), bool)
         for indices, seen in ((self._rows, self._kept), (self._columns, used)):
-            seen[indices] = True
+            _place(np.ones(len(indices), bool), indices, seen)
             if np.count_nonzero(seen) < len(indices):
                 raise InputError("a Hadamard row or column is listed twice: average repeated readings first")
         self.image_shape, self.data_shape, self.dtype = tuple(shape), (len(rows),), np.dtype(dtype)
         self.orthonormal_rows = len(columns) == self._size
-        self._scale = np.array([self._size**-0.5], self.dtype)
 
     @cached_property
-    def _gains(self) -> Array | None:
-        is_in_order = self.orthonormal_rows and bool((self._columns[1:] > self._columns[:-1]).all())
-        return np.multiply(self._kept, 1 / self._size, dtype=self.dtype) if is_in_order else None
+    def _gains(self) -> Array:
+        """Of each Hadamard row in the normal operator."""
+        gains = self._work()
+        gains[: self._size] = self._kept * self.dtype.type(1 / self._size)
+        return gains
+
+    @cached_property
+    def _is_in_order(self) -> bool:
+        """Whether pixel j is column j, so that nothing has to be moved."""
+        return self.orthonormal_rows and bool((self._columns[1:] > self._columns[:-1]).all())
+
+    def _work(self, filled: int = 0) -> Array:
+        """Room for a transform. It is all zero, unless the caller will fill all of it."""
+        length = max(self._size, SHORTEST)
+        return aligned((length,), self.dtype, zeros=filled < length)
+
+    def _spectrum(self, image: Array) -> Array:
+        """The image under every Hadamard row, unnormalised."""
+        pixels = self._checked(image, self.image_shape).ravel()
+        work = self._work(filled=len(pixels))
+        if self._is_in_order:
+            work[: len(pixels)] = pixels
+        else:
+            _place(pixels, self._columns, work)
+        walsh_transform(work)
+        return work
+
+    def _image(self, spectrum: Array) -> Array:
+        """The adjoint of `_spectrum`. It overwrites its argument."""
+        walsh_transform(spectrum)
+        if self._is_in_order:
+            return spectrum[: self._size].reshape(self.image_shape)
+        image = np.empty(self.image_shape, self.dtype)
+        _pick(spectrum, self._columns, image.ravel())
+        return image
 
     def forward(self, image: Array) -> Array:
-        return _apply(
-            self._checked(image, self.image_shape).ravel(), self._columns, self._rows, self._size, self._scale
-        )
+        data = np.empty(self.data_shape, self.dtype)
+        _pick(self._spectrum(image), self._rows, data)
+        data *= self._size**-0.5
+        return data
 
     def adjoint(self, data: Array) -> Array:
-        image = _apply(
-            self._checked(data, self.data_shape), self._rows, self._columns, self._size, self._scale
-        )
-        return image.reshape(self.image_shape)
+        spectrum = self._work()
+        _place(self._checked(data, self.data_shape) * self._size**-0.5, self._rows, spectrum)
+        return self._image(spectrum)
 
     def normal(self, image: Array) -> Array:
-        pixels = self._checked(image, self.image_shape).ravel()
-        if self._gains is not None:
-            return _normal_in_order(pixels, self._gains).reshape(self.image_shape)
-        return _normal(pixels, self._columns, self._kept).reshape(self.image_shape)
+        spectrum = self._spectrum(image)
+        spectrum *= self._gains
+        return self._image(spectrum)

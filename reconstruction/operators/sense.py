@@ -33,10 +33,11 @@ def _gather(maps: Array, coil: Array, image: Array) -> None:
 
 
 @kernel
-def _multiply(rows: Array, factors: Array) -> None:
+def _keep(rows: Array, kept: Array) -> None:
+    """Set the other columns to 0."""
     for row in rows:
-        for i in range(len(factors)):
-            row[i] *= factors[i]
+        for i in range(len(kept)):
+            row[i] = row[i] if kept[i] else 0
 
 
 class SenseOperator(Operator):
@@ -54,7 +55,7 @@ class SenseOperator(Operator):
         # With whole columns the transform along y cancels in the normal operator.
         kept = mask[0] if (mask == mask[0]).all() else mask
         self._axes = PLANE[-kept.ndim :]
-        self._filter = np.repeat(np.fft.ifftshift(kept).ravel(), 2) * np.float32(1 / kept.size)
+        self._kept = np.fft.ifftshift(kept).ravel()
 
     @cached_property
     def norm(self) -> float:
@@ -81,18 +82,21 @@ class SenseOperator(Operator):
 
     def normal(self, image: Array) -> Array:
         image = _flat(self._checked(image, self.image_shape))
-        return sum_of_halves(lambda maps: self._normal(maps, image), self._maps)
+        result = sum_of_halves(lambda maps: self._normal(maps, image), self._maps)
+        result.view(np.float32)[...] *= 1 / len(self._kept)
+        return result
 
     def _normal(self, coils: Array, image: Array) -> Array:
         """A coil at a time, which keeps the work in the cache. A convolution needs no shifts."""
         fft = plan(self._mask.shape, self._axes)
-        flat, rows = fft.buffer.ravel(), fft.buffer.view(np.float32).reshape(-1, len(self._filter))
+        flat = fft.buffer.ravel()
+        rows = flat.view(np.int64).reshape(-1, len(self._kept))  # one word to a sample, which SIMD can mask
         result = np.zeros(self.image_shape, self.dtype)
         sums = _flat(result)
         for maps in coils:
             _spread(maps, image, flat)
             fft.forward()
-            _multiply(rows, self._filter)
+            _keep(rows, self._kept)
             fft.backward()
             _gather(maps, flat, sums)
         return result

@@ -8,6 +8,7 @@ from devices.arrays import Array
 from reconstruction.priors.haar import HaarSteps
 from reconstruction.priors.transforms import Basis, Differences, Identity, ShiftInvariant, Transform
 from reconstruction.settings import Settings
+from reconstruction.threads import for_each
 
 Levels = tuple[float, ...]
 
@@ -20,6 +21,29 @@ _TRANSFORMS: dict[str, Callable[[tuple[int, ...], str | None, Levels, bool], Tra
 
 def _lengths(coefficients: Array) -> Array:
     return np.asarray(np.sqrt((coefficients * coefficients.conj()).real.sum(0)))
+
+
+class _PlainSteps:
+    """Does `Sparsity.step` for one plane under any transform, and holds its dual variables."""
+
+    def __init__(self, transform: Transform, zeros: Array) -> None:
+        self._transform, self._weights = transform, transform.weights
+        self._duals = [np.zeros(group.shape, zeros.dtype) for group in transform.analyse(zeros)]
+
+    def weigh(self, weights: list[Array]) -> None:
+        self._weights = weights
+
+    def __call__(self, image: Array, size: float, relaxation: float, out: Array) -> None:
+        ahead = []
+        for dual, bound, group in zip(
+            self._duals, self._weights, self._transform.analyse(image), strict=True
+        ):
+            move = dual + size * group
+            move *= bound / np.maximum(_lengths(move), np.maximum(bound, 1e-30))
+            move -= dual
+            ahead.append(dual + 2 * move)
+            dual += relaxation * move
+        out[...] = self._transform.synthesise(ahead)
 
 
 class Sparsity:
@@ -41,37 +65,25 @@ class Sparsity:
             else _TRANSFORMS[str(settings._prior.transform)](shape, settings.wavelet, levels, periodic)
         )
         self.transform, self.norm_squared = transform, transform.norm_squared
-        self._compiled = None
         is_haar = isinstance(transform, ShiftInvariant) and transform.is_haar
-        if is_haar and len(shape) == 2 and like.real.dtype == np.float32:
-            self._compiled = HaarSteps(shape, len(levels), like.itemsize // 4, periodic)
-            sizes = [(3, *self._compiled.shape)] * len(levels)
-        else:
-            sizes = [group.shape for group in transform.analyse(np.zeros(shape, like.dtype))]
-        self._weights = [self._laid_out(transform.weights)] * self._planes[0]
-        self._duals = [[np.zeros(size, like.dtype) for size in sizes] for _ in self._weights]
-
-    def _laid_out(self, weights: list[Array]) -> list[Array]:
-        return self._compiled.padded(weights) if self._compiled else weights
+        self._steps: list[HaarSteps | _PlainSteps] = [
+            HaarSteps(shape, transform.weights, like.itemsize // 4, periodic)
+            if is_haar and len(shape) == 2 and like.real.dtype == np.float32
+            else _PlainSteps(transform, np.zeros(shape, like.dtype))
+            for _ in range(self._planes[0])
+        ]
 
     def step(self, image: Array, size: float, relaxation: float, out: Array) -> None:
         """With K the transform, let d be the move from the dual p to p + size · K image, cut to the weights.
 
         Then out ← Kᴴ (p + 2 d) and p ← p + relaxation · d.
         """
-        planes = zip(image.reshape(self._planes), out.reshape(self._planes), strict=True)
-        for (plane, result), weights, duals in zip(planes, self._weights, self._duals, strict=True):
-            if self._compiled:
-                self._compiled(plane, size, relaxation, weights, duals, result)
-                continue
-            ahead = []
-            for dual, bound, group in zip(duals, weights, self.transform.analyse(plane), strict=True):
-                move = dual + size * group
-                move *= bound / np.maximum(_lengths(move), np.maximum(bound, 1e-30))
-                move -= dual
-                ahead.append(dual + 2 * move)
-                dual += relaxation * move
-            result[...] = self.transform.synthesise(ahead)
+        planes, results = image.reshape(self._planes), out.reshape(self._planes)
+
+        def step_plane(number: int) -> None:
+            self._steps[number](planes[number], size, relaxation, results[number])
+
+        for_each(step_plane, len(planes))
 
     def reweight(self, image: Array, softness: float) -> None:
         """Multiply each weight by e / (length + e), so that large coefficients are shrunk less.
@@ -84,7 +96,7 @@ class Sparsity:
             used = np.sort(lengths[0][self.transform.weights[0] > 0])
             if used.any():
                 typical = used[np.searchsorted(np.cumsum(used), used.sum() / 2)]
-                self._weights[index] = self._laid_out(
+                self._steps[index].weigh(
                     [
                         (weights / (1 + length / (softness * typical))).astype(np.float32)
                         for weights, length in zip(self.transform.weights, lengths, strict=True)

@@ -49,11 +49,10 @@ class SeriesSparsity:
 
     def __init__(self, settings: Settings, like: Array, levels: Levels, frames: int, periodic: bool) -> None:
         self._frames = frames
-        self._halves = slice(len(like) // 2), slice(len(like) // 2, None)
-        self._spatial = [Sparsity(settings, like[half], levels, True, periodic) for half in self._halves]
+        self._spatial = Sparsity(settings, like, levels, True, periodic)
         # Space and time share the dual step equally.
-        self._time_share = self._spatial[0].norm_squared / _DIFFERENCE_NORM_SQUARED
-        self.norm_squared = 2 * self._spatial[0].norm_squared
+        self._time_share = self._spatial.norm_squared / _DIFFERENCE_NORM_SQUARED
+        self.norm_squared = 2 * self._spatial.norm_squared
         self._dual = np.zeros_like(self._floats(like)[1:])
         self._weights = np.zeros((frames - 1, like.size // frames), np.float32)
 
@@ -63,17 +62,13 @@ class SeriesSparsity:
     def step(self, image: Array, size: float, relaxation: float, out: Array) -> None:
         """As `Sparsity.step`."""
 
-        def in_space(number: int) -> None:
-            half = self._halves[number]
-            self._spatial[number].step(image[half], size, relaxation, out[half])
-
         def in_time(span: tuple[int, int]) -> None:
             steps = np.array([size * self._time_share, relaxation], np.float32)
             _step_in_time(
                 self._floats(image), self._dual, self._weights, self._floats(out), steps, np.array(span)
             )
 
-        both(in_space, 0, 1)
+        self._spatial.step(image, size, relaxation, out)
         pixels = self._weights.shape[1]
         both(in_time, (0, pixels // 2), (pixels // 2, pixels))
 

@@ -107,7 +107,7 @@ def test_warming_up_loads_the_default_kernels():
     from reconstruction.priors import haar
 
     warm_up()
-    assert all(kernel.signatures for kernel in (hadamard._apply, sense._spread, haar._sweep, haar._coarsen))
+    assert all(kernel.signatures for kernel in (hadamard._place, sense._spread, haar._sweep, haar._coarsen))
 
 
 def test_misuse_is_named(stack):

@@ -4,6 +4,7 @@ import pywt
 from hypothesis import given
 from hypothesis import strategies as st
 
+from reconstruction.priors.haar import HaarSteps
 from reconstruction.priors.sparsity import Sparsity
 from reconstruction.priors.transforms import Basis, Differences, Identity, ShiftInvariant
 from sparsescan import InputError, Settings
@@ -66,7 +67,7 @@ def test_the_compiled_step_is_the_plain_one(height, width, levels, is_complex, p
     outs = []
     for stack in (single, images):
         prior, out = Sparsity(Settings(), stack[0], weights, True, periodic), np.empty_like(stack[0])
-        assert (prior._compiled is not None) == (stack is single)
+        assert isinstance(prior._steps[0], HaarSteps) == (stack is single)
         for image in stack:
             prior.step(image, 0.8, 1.5, out)
             prior.reweight(images[0], 2.0)
