@@ -9,6 +9,7 @@ import numpy as np
 
 from devices.arrays import Array
 from devices.jit import kernel
+from reconstruction.simd import WIDTH, load, store
 from reconstruction.threads import both
 
 SIDE = 8
@@ -57,38 +58,59 @@ def _gram(block: Array, scale: float, gram: Array) -> float:
 
 @kernel
 def invert(matrix: Array) -> None:
-    """In place, by Gauss-Jordan elimination, which a positive definite matrix allows."""
-    size = len(matrix)
-    pivot_row = np.empty(size)
+    """In place, by Gauss-Jordan elimination, which a positive definite matrix allows.
+
+    Zeros must fill its rows up to whole vectors.
+    """
+    size, width = matrix.shape
+    factors = np.empty(size)
     for k in range(size):
         pivot = 1 / matrix[k, k]
-        matrix[k, k] = 1
-        for j in range(size):
-            pivot_row[j] = matrix[k, j] * pivot
         for i in range(size):
-            row, factor = matrix[i], matrix[i, k]
-            row[k] = 0
-            for j in range(size):
-                row[j] -= factor * pivot_row[j]
-        for j in range(size):
-            matrix[k, j] = pivot_row[j]
+            factors[i], matrix[i, k] = matrix[i, k], 0  # the inverse's column takes this one's place
+        factors[k], matrix[k, k] = 0, 1
+        for at in range(0, width, WIDTH):
+            pivot_row = pivot * load(matrix, k * width + at)
+            store(matrix, k * width + at, pivot_row)
+            for i in range(size):
+                store(matrix, i * width + at, load(matrix, i * width + at) - factors[i] * pivot_row)
 
 
 @kernel
 def _square_plus_one(gram: Array, result: Array) -> None:
-    for i in range(len(gram)):
-        for j in range(i + 1):
-            total = 1.0 if i == j else 0.0
-            for k in range(len(gram)):
-                total += gram[i, k] * gram[j, k]
-            result[i, j] = result[j, i] = total
+    size, width = gram.shape
+    for i in range(size):
+        for at in range(0, width, WIDTH):
+            total = gram[i, 0] * load(gram, at)
+            for k in range(1, size):
+                total = total + gram[i, k] * load(gram, k * width + at)
+            store(result, i * width + at, total)
+        result[i, i] += 1
+
+
+@kernel
+def _less_product(block: Array, matrix: Array, result: Array) -> None:
+    """result = block − matrix · block. A row of the block is four vectors."""
+    for i in range(len(block)):
+        at = i * _PIXELS
+        a, b = load(block, at), load(block, at + WIDTH)
+        c, d = load(block, at + 2 * WIDTH), load(block, at + 3 * WIDTH)
+        for j in range(len(block)):
+            factor, other = np.float32(matrix[i, j]), j * _PIXELS
+            a, b = a - factor * load(block, other), b - factor * load(block, other + WIDTH)
+            c, d = c - factor * load(block, other + 2 * WIDTH), d - factor * load(block, other + 3 * WIDTH)
+        store(result, at, a)
+        store(result, at + WIDTH, b)
+        store(result, at + 2 * WIDTH, c)
+        store(result, at + 3 * WIDTH, d)
 
 
 @kernel
 def _shrink_blocks(image: Array, tops: Array, lefts: Array, threshold: float, out: Array) -> None:
     rows = image.shape[0] * image.shape[3]
     block, shrunk = np.empty((rows, _PIXELS), np.float32), np.empty((rows, _PIXELS), np.float32)
-    gram, inverse = np.empty((rows, rows)), np.empty((rows, rows))
+    width = rows + -rows % WIDTH  # whole vectors, which end in zeros
+    gram, inverse = np.zeros((rows, width)), np.zeros((rows, width))
     for top in tops:
         for left in lefts:
             _cut(image, top, left, block)
@@ -97,13 +119,7 @@ def _shrink_blocks(image: Array, tops: Array, lefts: Array, threshold: float, ou
             else:
                 _square_plus_one(gram, inverse)
                 invert(inverse)
-                for i in range(rows):
-                    for pixel in range(_PIXELS):
-                        shrunk[i, pixel] = block[i, pixel]
-                    for j in range(rows):
-                        factor = np.float32(inverse[i, j])
-                        for pixel in range(_PIXELS):
-                            shrunk[i, pixel] -= factor * block[j, pixel]
+                _less_product(block, inverse, shrunk)
             _paste(shrunk, top, left, out)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from devices.arrays import Array
 from devices.jit import kernel
 from reconstruction.priors.low_rank import invert
+from reconstruction.simd import WIDTH
 from reconstruction.threads import both, sum_of_halves
 
 _SIDE = 5
@@ -80,9 +81,11 @@ def _cut(image: Array, groups: Array, offsets: Array, stacks: Array, means: Arra
 @kernel
 def _keeping(squares: Array, filters: Array, shares: Array) -> None:
     """filters = I − (squares + I)⁻¹. A group that keeps less is surer, and has a larger share."""
+    matrix = np.zeros((_GROUP, _GROUP + -_GROUP % WIDTH))
     for index in range(len(squares)):
-        matrix = squares[index]
         for i in range(_GROUP):
+            for j in range(_GROUP):
+                matrix[i, j] = squares[index, i, j]
             matrix[i, i] += 1
         invert(matrix)
         kept = 1.0
