@@ -62,18 +62,32 @@ def _starts_on_and_off(on: float, off: float, series: Array) -> bool:
     return (is_near_zero or mirrors_the_bright) and is_bright and swing >= np.ptp(series) * _MOST_OF_RANGE
 
 
+def _layouts(series: Array) -> dict[str, tuple[Array, Array]]:
+    """The patterns' readings and their complements', if the log is of each paired kind."""
+    half = len(series) // 2
+    return {"pairs": (series[0::2], series[1::2]), "halves": (series[:half], series[half:])}
+
+
+def pairing_warnings(series: Array, stated: str) -> list[str]:
+    """Where the stated one of the two paired kinds does not balance, and the other plainly does."""
+    scores = {kind: imbalance(*layout) for kind, layout in _layouts(series).items()}
+    other = min(scores, key=scores.__getitem__)
+    if scores[other] > _PAIR_LIKE or scores[stated] < _BALANCED:
+        return []
+    return [f"patterns and complements do not add up to a steady sum as {stated}: pass --readings {other}"]
+
+
 def pair_layout(series: Array, *, hadamard: bool, expected: bool = False) -> str | None:
     """Either "pairs" or "halves", where the readings show it.
 
     Real mirrors lose more light on fine patterns, which can swamp the pairs' balance. So where pairs are
     `expected` anyway, a Hadamard log's bright and dark start is evidence enough.
     """
-    if not (half := len(series) // 2):
+    if len(series) < 2:
         return None
-    layouts = {"pairs": (series[0::2], series[1::2]), "halves": (series[:half], series[half:])}
     scores = {
         kind: imbalance(first, second)
-        for kind, (first, second) in layouts.items()
+        for kind, (first, second) in _layouts(series).items()
         if not hadamard or _starts_on_and_off(first[0], second[0], series)
     }
     limit = _BALANCED

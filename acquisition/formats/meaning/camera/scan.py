@@ -18,7 +18,7 @@ from acquisition.formats.meaning.camera.own_patterns import (
     read_patterns,
     shown_plan,
 )
-from acquisition.formats.meaning.camera.pairing import is_signed, pair_layout
+from acquisition.formats.meaning.camera.pairing import is_signed, pair_layout, pairing_warnings
 from acquisition.formats.meaning.camera.polarity import falls_with_light
 from acquisition.formats.meaning.camera.trace.idle import Expected
 from acquisition.formats.meaning.camera.trace.log import cut_trace
@@ -216,6 +216,9 @@ def _scan(
                 "correct its frames"
             )
         plan = plan.showing([plan.frame(number).patterns for number in range(len(log))])
+    if options.readings in PAIRED and (doubts := pairing_warnings(file.series(log), str(options.readings))):
+        file.remarks.warnings += doubts
+        doubts_order = False  # no order fits readings that are paired wrongly
     is_early = (options.delay or 0) < 0  # the all-on pattern then has no reading
     if isinstance(patterns, HadamardPatterns) and patterns.rows[0] == 0 and not is_early:
         values = file.values(plan, log[:1] if plan.by_frame else log)
