@@ -17,6 +17,7 @@ from reconstruction.camera.readings import clean
 from reconstruction.checks.delay import MOST_PLACES
 
 _SHARPER = 0.25  # of the step beside the dark frames; a detector's lag gains less than this from any delay
+_LEAST_LIT = 0.25  # of that step; the mean pattern passes half of the light
 _SURE_SIGMAS = 5
 
 
@@ -25,8 +26,8 @@ def delay_by_dark_frames(series: CameraScan) -> int | None:
     plan = series.plan
     readings = np.where(series.held[0], series.readings[0, :, 0], np.nan)
     dark, lit = np.flatnonzero(plan.role == Role.DARK), _lit_beside_dark(plan)
-    polarity = np.sign(_mean_at(readings, np.flatnonzero(plan.index >= 0)) - _mean_at(readings, dark))
-    readings = polarity * readings
+    patterns = np.flatnonzero(plan.index >= 0)
+    readings = readings * np.sign(_mean_at(readings, patterns) - _mean_at(readings, dark))
     delays = range(-MOST_PLACES, MOST_PLACES + 1)
     darkness = {delay: _mean_at(readings, dark + delay) for delay in delays}
     steps = {delay: _mean_at(readings, lit + delay) - darkness[delay] for delay in delays}
@@ -38,7 +39,10 @@ def delay_by_dark_frames(series: CameraScan) -> int | None:
         gain, samples = darkness[0] - darkness[best], len(dark)
         is_sharper = steps[best] > steps[0]
     else:
-        best = max(known, key=lambda delay: abs(steps[delay]))  # a delay can mislead `polarity`
+        # A delay can mislead the sign above. Under either sign, the patterns must be on the lit side of dark.
+        usual = _mean_at(readings, patterns)
+        possible = [d for d in known if (usual - darkness[d]) * steps[d] > _LEAST_LIT * steps[d] ** 2]
+        best = max(possible, key=lambda delay: abs(steps[delay]), default=0)
         gain, samples = abs(steps[best]) - abs(steps[0]), len(lit)
         is_sharper = gain > _SHARPER * abs(steps[best])
     if not is_sharper:

@@ -204,3 +204,18 @@ def test_a_whole_natural_log_is_told_the_delay_that_works_and_no_other(simulated
     assert any(warning.endswith("--delay 2") for warning in late.warnings), late.warnings
     swapped = open_scan(log.reshape(-1, 2)[:, ::-1], described | {"polarity": "complemented"})
     assert not reconstruct(swapped).warnings
+
+
+@pytest.mark.parametrize(("stored", "stated"), [("halves", "pairs"), ("pairs", "halves")])
+@pytest.mark.parametrize("bench", ["pairs of masks", "hadamard pairs"])
+def test_the_wrong_kind_of_pairs_is_named_first(opened, bench, stored, stated):
+    values, _, options = BENCHES[bench]
+    values = values if stored == "pairs" else values.reshape(-1, 2).T.ravel()
+    assert f"--readings {stored}" in reconstruct(opened(values, **options | {"readings": stated})).warnings[0]
+    assert not reconstruct(opened(values, **options | {"readings": stored})).warnings
+
+
+def test_stale_bright_readings_before_the_dark_frames_do_not_turn_the_delay_round(simulated):
+    scan = simulated("camera", sampling__kind="s-matrix", sampling__shape=[16, 16], sampling__order="cyclic")
+    scan.readings[0] = np.roll(scan.readings[0], 2, axis=0)
+    assert re.findall(r"--delay (-?\d+)", " ".join(reconstruct(scan).warnings)) == ["2"]
