@@ -5,11 +5,11 @@ from concurrent.futures import ProcessPoolExecutor
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.trust import camera, mri
+from benchmarks.trust import camera, mri, series
 from benchmarks.trust.objects import OBJECTS
 from benchmarks.trust.trial import Verdict, run
 
-KINDS = mri.KINDS | camera.KINDS
+KINDS = mri.KINDS | camera.KINDS | series.KINDS
 
 
 def verdict(kind: str, seed: int) -> Verdict:

@@ -159,7 +159,7 @@ def volume(random: Generator, name: str) -> Recording:
     return Recording("in.npy", images, EXACT)
 
 
-def _fourier_sums(images: Array, positions: Array) -> Array:
+def fourier_sums(images: Array, positions: Array) -> Array:
     """Of (coil, y, x), at (..., 2) positions (ky, kx) in cycles per pixel."""
     pixels = np.arange(images.shape[1]) - images.shape[1] // 2
     down, across = (np.exp(-2j * np.pi * positions[..., [axis]] * pixels) for axis in (0, 1))
@@ -173,7 +173,7 @@ def _spokes(random: Generator, name: str, skipped: int = 0) -> tuple[Array, Arra
     angles = np.arange(random.integers(side, 2 * side)) * np.pi * (np.sqrt(5) - 1) / 2
     radii = (np.arange(skipped, 2 * side) - side) / (2 * side)
     positions = np.stack([np.outer(np.sin(angles), radii), np.outer(np.cos(angles), radii)], -1)
-    samples = noisy(random, _fourier_sums(images, positions), random.choice([0.001, 0.005]))
+    samples = noisy(random, fourier_sums(images, positions), random.choice([0.001, 0.005]))
     return samples, positions, np.linalg.norm(images, axis=0)
 
 

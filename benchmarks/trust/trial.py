@@ -22,6 +22,7 @@ class Recording:
     truth: Array
     within: float
     options: dict[str, Any] = field(default_factory=dict)
+    frame_length: int | None = None
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def run(kind: Kind, seed: int, name: str) -> Verdict:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         recording = kind.make(np.random.default_rng(seed), name)
         try:
-            result = reconstruct(open_scan(Path(recording.file), ReadOptions(**recording.options)), threads=1)
+            scan = open_scan(Path(recording.file), ReadOptions(**recording.options))
+            result = reconstruct(scan, {"frame_length": recording.frame_length}, threads=1)
         except InputError as refusal:
             return Verdict(np.inf, False, f"refused: {refusal}")
     error = error_of(result.image, recording.truth)

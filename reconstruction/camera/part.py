@@ -93,7 +93,7 @@ class CameraPart:
             notes.append(
                 f"fitted a constant offset of {level:.4g} in the readings, as there are no dark frames"
             )
-        warnings = (*readings.warnings, *self._aliasing())
+        warnings = (*readings.warnings, *self.aliasing())
         return Outcome(found.image, found.report._rescaled(gain), (*readings.notes, *notes), warnings), level
 
     def _problem(self, offset: float, start: Array | None) -> Problem:
@@ -145,7 +145,8 @@ class CameraPart:
             return found, []
         return found, ["the readings call for negative values, so they are allowed; see --nonnegative"]
 
-    def _aliasing(self) -> list[str]:
+    def aliasing(self) -> list[str]:
+        """A warning, if the patterns lay copies of the scene on each other."""
         is_walsh = self.is_ordered and isinstance(self.patterns, HadamardPatterns)
         if not is_walsh or not (copies := _copies(self.scaled_operator[0])):
             return []

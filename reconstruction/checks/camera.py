@@ -32,6 +32,7 @@ _FLAT = 0.03  # of the scene's mean: with less detail than this, there is none t
 _MOSTLY_NOISE = 0.6  # of the readings' variation
 _LARGE_RESIDUAL = 0.3  # of the readings' variation, which noise alone rarely leaves
 _GROSS_RESIDUAL = 0.75  # the image then explains less than half of their power
+_BEYOND_LUCK = 5  # standard errors of agreement, which outweigh a large residual
 _HELD_OUT = 8  # one reading in this many, for the full trial
 _PREDICTED = 0.75  # of their variation is left at most, where chance leaves all of it
 _REDUNDANT = 1.5  # readings to a pixel, from which a close fit is evidence in itself
@@ -46,12 +47,12 @@ def check_camera(
     scan: CameraScan, frame: int, channel: int, part: CameraPart, outcome: Outcome, settings: Settings
 ) -> list[str]:
     """Warnings. A good scan costs one round of agreement; only a doubtful one is looked into."""
-    if len(part.readings.values) < _FEWEST or min(scan.shape) < _SMALLEST:
-        return _polarity(scan, outcome.image, settings)
     series = one_series(scan, frame, channel)
     hides_delay = isinstance(part.patterns, RasterPatterns | SimplexPatterns | FourierPatterns)
     if hides_delay and (delay := delay_by_dark_frames(series)):
         return [_late(scan, delay)]
+    if len(part.readings.values) < _FEWEST or min(scan.shape) < _SMALLEST:
+        return _polarity(scan, outcome.image, settings)
     if isinstance(part.patterns, RasterPatterns):
         return _check_raster(part) or _polarity(scan, outcome.image, settings)
     agreeing = Agreeing(part)
@@ -68,7 +69,8 @@ def check_camera(
             f"from about pattern {start:,} on, the readings no longer agree with the earlier ones: check for "
             "a lost trigger there, or for a scene that moved"
         ]
-    if not is_convincing(found) or misfit > _GROSS_RESIDUAL:
+    may_be_luck = misfit > _LARGE_RESIDUAL and found.sigmas < _BEYOND_LUCK
+    if not is_convincing(found) or may_be_luck or misfit > _GROSS_RESIDUAL:
         noise = part.readings.noise or _photon_noise(series, part)
         if noise and noise > _MOSTLY_NOISE * _rms(detail):
             return [_mostly_noise(min(1, noise / _rms(detail)) ** 2)]

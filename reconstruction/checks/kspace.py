@@ -18,6 +18,9 @@ _JUDGED = (2.0, 8.0)
 # Of the data, beyond its noise. Real Cartesian scans leave 0.02, a real radial one 0.26, and spokes in the
 # wrong order 0.6 or more.
 _LARGE_MISFIT = 0.35
+_NO_PREDICTION = 1.0  # zeros would do as well. Frames of five spokes that change utterly leave 0.8
+GRID_CAUSES = "that the coils are coils (--axes), and that the lines are in their places"
+TRAJECTORY_CAUSES = "--trajectory, its units and --shape, and that the coils are coils (--axes)"
 
 
 def without_spikes(part: Slice) -> tuple[Slice, list[str]]:
@@ -64,19 +67,27 @@ def _is_fan(positions: Array) -> bool:
     return bool(len(angles)) and np.diff(angles, append=angles[0] + 2 * np.pi).max() > _WIDEST_GAP
 
 
+def _left_over(predicted: Array, measured: Array, noise: float) -> float:
+    """The share of the measured samples' norm that the prediction misses, beyond the noise of each."""
+    excess = float(np.linalg.norm(predicted - measured)) ** 2 - noise**2 * measured.size
+    return math.sqrt(max(excess, 0)) / (float(np.linalg.norm(measured)) or math.inf)
+
+
 def misfit_warnings(predicted: Array, measured: Array, noise: float, causes: str) -> list[str]:
     """Coils, and samples that lie close, measure things twice, so wrong data cannot be fitted.
 
     Both arrays hold the samples of `judged_band`, and `noise` is that of one of them.
     """
-    signal = float(np.linalg.norm(measured)) ** 2
-    excess = float(np.linalg.norm(predicted - measured)) ** 2 - noise**2 * measured.size
-    if excess <= _LARGE_MISFIT**2 * signal:
+    if (share := _left_over(predicted, measured, noise)) <= _LARGE_MISFIT:
         return []
-    return [
-        f"no image explains the data: {math.sqrt(excess / signal):.0%} of it is left over, beyond the noise; "
-        f"check {causes}"
-    ]
+    return [f"no image explains the data: {share:.0%} of it is left over, beyond the noise; check {causes}"]
+
+
+def held_out_warnings(predicted: Array, measured: Array, noise: float, causes: str) -> list[str]:
+    """The same for samples that the image was made without. A few spokes can be fitted wherever they lie."""
+    if _left_over(predicted, measured, noise) <= _NO_PREDICTION:
+        return []
+    return [f"held-out samples are predicted no better than by chance: check {causes}"]
 
 
 def judged_band(radii: Array) -> Array:

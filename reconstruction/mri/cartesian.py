@@ -9,7 +9,7 @@ from acquisition.formats.kspace.grid import middle
 from acquisition.scan.value import GridSlice
 from devices.arrays import Array, Shape
 from reconstruction.checks.aliasing import coherent_copies
-from reconstruction.checks.kspace import judged_band, misfit_warnings
+from reconstruction.checks.kspace import GRID_CAUSES, judged_band, misfit_warnings
 from reconstruction.coils.espirit import Centre, espirit, find_centre
 from reconstruction.coils.mixing import Mixing, apply, mixing
 from reconstruction.coils.model import (
@@ -48,7 +48,7 @@ def complete(
     if is_columns(mask.T) and not mask.all():  # whole rows: as columns, their FFTs are contiguous
         done = complete(turned(part), prescan, settings, run, None if start is None else start.T)
         return replace(done, kspace=done.kspace.mT)
-    samples, (y, x) = part.kspace[:, mask], np.nonzero(mask)
+    samples = part.kspace[:, mask]
     mix = mixing(samples, radii_of(mask), prescan, settings.virtual_coils)
     data = mix.forward @ samples
     if not mix.measured and certainty(mix, data, mask.shape):
@@ -76,18 +76,13 @@ def complete(
         tried.sort(key=lambda each: _variation(each[1].image))
     kspace, found, maps = tried[0]
     if calibrated and len(data) > 1 and settings._fits_freely and not run.cancelled:
-        band = judged_band(np.hypot(y - mask.shape[0] // 2, x - mask.shape[1] // 2))
-        causes = "that the coils are coils (--axes), and that the lines are in their places"
-        warnings += misfit_warnings(kspace[:, y[band], x[band]], data[:, band], mix.noise, causes)
+        warnings += misfit_warnings(*judged_samples(kspace, part, mix), mix.noise, GRID_CAUSES)
     sure = removed_share(mix, grid.data, mask.shape, is_asked=settings.noise is not None or bool(mask.all()))
     variance = sure * (found.report.noise or 0) ** 2 + found.extra_variance
     kspace = with_samples_back(kspace, part, mix, variance)
-    if (copies := _copies(mask)) >= (len(grid.data) if calibrated else 1):
+    if aliasing := aliasing_warnings(mask, len(data) if calibrated else 1):
         kspace[:, ~mask] *= 0.5  # what was filled in is as likely to belong to a copy as to the object
-        warnings.append(
-            f"the sampling aliases coherently: it lays {copies + 1} copies of the object on each other, "
-            "which these coils cannot part and ℓ1 cannot undo; sample at random, and fully at the centre"
-        )
+        warnings += aliasing
     return Completed(kspace, found.report, tuple(map_notes(maps, len(samples))), tuple(warnings))
 
 
@@ -187,6 +182,19 @@ class _Grid:
         return find_centre(np.concatenate(coils), np.ones_like(self.mask))
 
 
-def _copies(mask: Array) -> int:
+def aliasing_warnings(mask: Array, coils: int) -> list[str]:
+    """`coils` counts those that have maps, or is 1."""
     kept = mask[:1] if is_columns(mask) else mask  # whole columns spread a point along its row only
-    return coherent_copies(np.fft.ifftshift(centred_fft(kept, PLANE)))
+    if (copies := coherent_copies(np.fft.ifftshift(centred_fft(kept, PLANE)))) < coils:
+        return []
+    return [
+        f"the sampling aliases coherently: it lays {copies + 1} copies of the object on each other, "
+        "which these coils cannot part and ℓ1 cannot undo; sample at random, and fully at the centre"
+    ]
+
+
+def judged_samples(kspace: Array, part: GridSlice, mix: Mixing) -> tuple[Array, Array]:
+    """The virtual coils' (coil, sample) values in the `judged_band`: as in `kspace`, and as measured."""
+    (height, width), (y, x) = part.mask.shape, np.nonzero(part.mask)
+    band = judged_band(np.hypot(y - height // 2, x - width // 2))
+    return kspace[:, y[band], x[band]], mix.forward @ part.kspace[:, y[band], x[band]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from acquisition.scan.value import TrajectorySlice
 from devices.arrays import Array, Shape
-from reconstruction.checks.kspace import judged_band, misfit_warnings
+from reconstruction.checks.kspace import TRAJECTORY_CAUSES, judged_band, misfit_warnings
 from reconstruction.coils.espirit import espirit, find_centre
 from reconstruction.coils.mixing import Mixing, apply, mixing
 from reconstruction.coils.model import coil_problem, map_notes, noise_of, wiener_gains
@@ -51,7 +51,8 @@ def coil_images(
     found = solve(problem, settings._rescaled(quieter), run)
     images, warnings = (maps * found.image).sum(1), []
     if settings._fits_freely and not run.cancelled:
-        warnings = _misfit(images, samples, part.positions, mix.noise)
+        judged = judged_samples(images, samples, part.positions)
+        warnings = misfit_warnings(*judged, mix.noise, TRAJECTORY_CAUSES)
     is_full = weights.sum() > _FULL * math.pi / 4 * math.prod(shape)
     if is_full and not mix.measured and settings.weight is None and settings.noise is None:
         virtual = TrajectorySlice(samples, part.positions)
@@ -60,12 +61,11 @@ def coil_images(
     return Outcome(apply(mix.backward, images), found.report._rescaled(1 / quieter), notes, tuple(warnings))
 
 
-def _misfit(images: Array, samples: Array, positions: Array, noise: float) -> list[str]:
+def judged_samples(images: Array, samples: Array, positions: Array) -> tuple[Array, Array]:
+    """The (coil, sample) values in the `judged_band`: as the coils' images predict them, and as measured."""
     band = judged_band(np.linalg.norm(positions, axis=-1))
-    if not band.any():
-        return []
-    causes = "--trajectory, its units and --shape, and that the coils are coils (--axes)"
-    return misfit_warnings(sample_coils(images, positions[band]), samples[:, band], noise, causes)
+    measured = samples[:, band]
+    return sample_coils(images, positions[band]) if band.any() else measured, measured
 
 
 def _noise_variance(mix: Mixing, positions: Array) -> float:

@@ -1,7 +1,7 @@
 """A window whose frames have too little in common to help each other."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,13 @@ from reconstruction.part import Outcome, Part
 from reconstruction.series.choice import alone_settings
 from reconstruction.settings import Settings
 from reconstruction.solvers.stopping import Run
+
+
+@dataclass(frozen=True)
+class Parted:
+    """In place of an outcome: the frames are to be solved alone. Trying them together gave these warnings."""
+
+    warnings: tuple[str, ...] = ()
 
 
 def each_alone(parts: Sequence[Part], settings: Settings, run: Run) -> Outcome:

@@ -14,7 +14,7 @@ from reconstruction.part import Outcome
 from reconstruction.problem import Noise, Style
 from reconstruction.series.alone import each_alone
 from reconstruction.series.problem import Frame, Series, some_of
-from reconstruction.series.solve import solve_series
+from reconstruction.series.solve import BetterAlone, solve_series
 from reconstruction.settings import Settings
 from reconstruction.solvers.primal_dual import PixelTerm
 from reconstruction.solvers.stopping import Run
@@ -47,11 +47,21 @@ class CameraWindow:
             probe.report.weight,
         )
         found = solve_series(series, settings._rescaled(1 / gain), run)
-        if found is None:
+        if isinstance(found, BetterAlone):
             return each_alone(self.parts, settings, run)
         notes = tuple(note for part in self.parts for note in part.readings.notes)
         warnings = tuple(warning for part in self.parts for warning in part.readings.warnings)
+        if _show_the_same(self.parts):  # or else the frames fill each other's gaps
+            warnings += tuple(fullest.aliasing())
         return Outcome(found.image, found.report._rescaled(gain), notes, warnings)
+
+
+def _show_the_same(parts: Sequence[CameraPart]) -> bool:
+    """Whether the patterns are ordered, and no frame has any that the fullest lacks."""
+    if not parts[0].is_ordered:
+        return False
+    shown = [_numbers(part.patterns)[part.readings.indices] for part in parts]
+    return bool(np.count_nonzero(np.bincount(np.concatenate(shown))) <= max(map(len, shown)))
 
 
 def _frame(part: CameraPart, parts: Sequence[CameraPart], number: int) -> Frame:

@@ -9,15 +9,17 @@ import numpy as np
 from acquisition.formats.kspace.grid import middle
 from acquisition.scan.value import GridSlice
 from devices.arrays import Array
-from reconstruction.checks.kspace import centre_warnings
+from reconstruction.checks.kspace import GRID_CAUSES, centre_warnings, misfit_warnings
 from reconstruction.coils.espirit import espirit
 from reconstruction.coils.mixing import apply, mixing
 from reconstruction.coils.model import STYLE, map_notes, noise_of, removed_share
 from reconstruction.mri.cartesian import (
     FEWEST_FOR_MAPS,
+    aliasing_warnings,
     calibration_centre,
     enlarged,
     is_columns,
+    judged_samples,
     radii_of,
     turned,
     with_samples_back,
@@ -25,9 +27,10 @@ from reconstruction.mri.cartesian import (
 from reconstruction.operators.fftw import PLANE, centred_fft, fast_length
 from reconstruction.operators.sense import SenseOperator
 from reconstruction.part import Outcome
+from reconstruction.series.alone import Parted
 from reconstruction.series.phase import pixel_term
 from reconstruction.series.problem import Frame, Series, some_of
-from reconstruction.series.solve import solve_series
+from reconstruction.series.solve import BetterAlone, solve_series
 from reconstruction.settings import Settings
 from reconstruction.solvers.stopping import Run
 
@@ -40,8 +43,8 @@ def solve_grids(
     settings: Settings,
     run: Run,
     finish: Callable[[Array], Array],
-) -> Outcome | None:
-    """`finish` makes a frame's image of its (coil, y, x) images. None if the frames do better alone."""
+) -> Outcome | Parted:
+    """`finish` makes a frame's image of its (coil, y, x) images."""
     are_columns = all(is_columns(part.mask) for part in parts)
     if not are_columns and all(is_columns(part.mask.T) for part in parts):
         # Whole rows: as columns, their FFTs are contiguous.
@@ -54,7 +57,9 @@ def solve_grids(
     height, width = first.mask.shape
     shape = height if are_columns else fast_length(height), fast_length(width)
     centre, warnings = calibration_centre(mean, mix), centre_warnings(mean)
-    if min(centre.block.shape[1:]) < FEWEST_FOR_MAPS and len(mix.forward) > 1:
+    coils, calibrated = len(mix.forward), min(centre.block.shape[1:]) >= FEWEST_FOR_MAPS
+    warnings += aliasing_warnings(mean.mask, coils if calibrated else 1)
+    if not calibrated and coils > 1:
         warnings.append(
             "even all frames together do not fill the centre of k-space, so the coil maps are rough: "
             "let them cover 16 central lines"
@@ -75,15 +80,20 @@ def solve_grids(
         frames, mean_image, ratio, noise_of(mix, data, first.mask.shape), STYLE, pixel_term(frames, settings)
     )
     found = solve_series(series, settings, run)
-    if found is None:
-        return None
+    if isinstance(found, BetterAlone):
+        return Parted()
 
     is_asked = settings.noise is not None or bool(fullest.mask.all())
     variance = removed_share(mix, data, first.mask.shape, is_asked=is_asked) * (found.report.noise or 0) ** 2
-    inside, images = tuple(map(middle, shape, first.mask.shape)), []
+    inside, images, judged = tuple(map(middle, shape, first.mask.shape)), [], []
     for part, operator, image in zip(parts, operators, found.image, strict=True):
-        kspace = with_samples_back(operator.kspace(image)[:, *inside], part, mix, variance)
+        predicted = operator.kspace(image)[:, *inside]
+        judged.append(judged_samples(predicted, part, mix))
+        kspace = with_samples_back(predicted, part, mix, variance)
         images.append(finish(centred_fft(kspace, PLANE, inverse=True)))
+    if calibrated and coils > 1 and settings._fits_freely and not run.cancelled:
+        predicted, measured = np.concatenate(judged, axis=-1)
+        warnings += misfit_warnings(predicted, measured, mix.noise, GRID_CAUSES)
     return Outcome(np.stack(images), found.report, tuple(map_notes(maps, len(first.kspace))), tuple(warnings))
 
 

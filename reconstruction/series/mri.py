@@ -10,7 +10,7 @@ from devices.arrays import Array, Shape
 from reconstruction.mri.part import MriPart
 from reconstruction.mri.slices import combined, corrected, in_own_units
 from reconstruction.part import Outcome
-from reconstruction.series.alone import each_alone
+from reconstruction.series.alone import Parted, each_alone
 from reconstruction.settings import Settings
 from reconstruction.solvers.stopping import Run
 
@@ -41,8 +41,9 @@ class MriWindow:
             from reconstruction.series.trajectory import solve_curves
 
             outcome = solve_curves(curves, self.shape, prescan, settings._rescaled(1 / unit), run, finish)
-        if outcome is None:
+        if isinstance(outcome, Parted):
             parts = [MriPart(piece, self.shape, self.crop, self.prescan) for piece in self.slices]
-            return each_alone(parts, settings, run)
+            alone = each_alone(parts, settings, run)
+            return replace(alone, warnings=(*outcome.warnings, *alone.warnings))
         notes = (*corrections, *outcome.notes)
         return replace(outcome, report=outcome.report._rescaled(unit), notes=notes)

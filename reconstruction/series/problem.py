@@ -61,23 +61,23 @@ class HeldOut:
 
     def __init__(self, series: Series, whole: Scaled) -> None:
         self._whole, self._frames = whole, list(series.frames)
-        self._held: dict[int, Array] = {}
+        self.samples: dict[int, Array] = {}  # by frame: which are held out
         self.rest, count = list(series.frames), len(series.frames)
         for number in np.unique(
             ((np.arange(_FRAMES_HELD_FROM) + 0.5) * count / _FRAMES_HELD_FROM).astype(int)
         ):
             if spared := series.frames[number].spare():
-                self.rest[number], self._held[int(number)] = spared
+                self.rest[number], self.samples[int(number)] = spared
 
     def __bool__(self) -> bool:
-        return bool(self._held)
+        return bool(self.samples)
 
     def training(self, fit: Fit) -> Fit:
         """`fit` without the held-out samples."""
         operator = FramesOperator([frame.operator for frame in self.rest])
         operator.norm = fit.operator.norm
         back, factor = fit.back.copy(), 1 / (self._whole.data_unit * operator.norm)
-        for number in self._held:
+        for number in self.samples:
             rest = self.rest[number]
             operator.frames(back)[number] = rest.operator.adjoint((rest.data * factor).astype(operator.dtype))
         data = np.concatenate([frame.data.ravel() for frame in self.rest]) / self._whole.data_unit
@@ -86,7 +86,7 @@ class HeldOut:
     @property
     def numbers(self) -> list[int]:
         """Of the frames that lost samples."""
-        return list(self._held)
+        return list(self.samples)
 
     def errors(self, image: Array, numbers: Sequence[int] = ()) -> Array:
         """What a scaled image of the series predicts for held-out samples, less what was measured."""
@@ -99,7 +99,7 @@ class HeldOut:
         errors = []
         for number, image in zip(numbers, images, strict=True):
             frame = self._frames[number]
-            errors.append((frame.operator.forward(image) - frame.data)[..., self._held[number]].ravel())
+            errors.append((frame.operator.forward(image) - frame.data)[..., self.samples[number]].ravel())
         return np.asarray(np.concatenate(errors) / self._whole.data_unit)
 
 

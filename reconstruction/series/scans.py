@@ -1,6 +1,6 @@
 """Each instrument's scan as parts: single images, or windows of a series."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache, partial
 
 import numpy as np
@@ -61,7 +61,7 @@ def camera_parts(scan: CameraScan, settings: Settings) -> Parts:
     """The brightest channel is checked, in the first frame and in the last, which a lost trigger reaches."""
     from reconstruction.camera.part import CameraPart
     from reconstruction.camera.readings import clean
-    from reconstruction.checks.camera import check_camera
+    from reconstruction.checks.frames import check_frames
 
     frames, _, channels = scan.readings.shape
     counts = np.count_nonzero(scan.held & (scan.plan.index >= 0), axis=1)
@@ -71,19 +71,25 @@ def camera_parts(scan: CameraScan, settings: Settings) -> Parts:
         one = scan.frame(frame)
         return CameraPart(one.plan.patterns, clean(one, 0, channel))
 
-    def check(plane: int, place: int | None, outcome: Outcome) -> list[str]:
-        frame, channel = divmod(plane, channels)
-        own = outcome if place is None else Outcome(outcome.image[place], outcome.report)
-        return check_camera(scan.frame(frame), 0, channel, stored(frame, channel), own, settings)
-
-    made: Callable[[int, int], CameraPart] = stored
-    notes: list[str] = []
-    checked, is_cut = _checked(scan, counts), bool(settings.frame_length)
+    cut = None
     if settings.frame_length:
-        from reconstruction.series.streams import cut_patterns
+        from reconstruction.series.streams import CutPatterns
 
-        frames, made, notes = cut_patterns(scan, settings.frame_length, stored)
-        counts, checked = np.ones(frames), set()
+        cut = CutPatterns(scan, settings.frame_length, stored)
+    made = cut.part if cut else stored
+    brightest = _brightest_channel(scan, counts)
+    if cut:
+        frames, counts = cut.frames, np.ones(cut.frames)
+    fullest = np.flatnonzero(counts == counts.max())
+    checked = {frame * channels + brightest for frame in fullest[[0, -1]].tolist()}
+
+    def judged(plane: int) -> tuple[CameraScan, int, CameraPart]:
+        frame, channel = divmod(plane, channels)
+        number, own = cut.to_check(frame, channel) if cut else (frame, stored(frame, channel))
+        return scan.frame(number), channel, own
+
+    def check(planes: list[int], outcome: Outcome) -> list[str]:
+        return check_frames(planes, checked, judged, outcome, settings)
 
     def part(plane: int) -> CameraPart | None:
         frame, channel = divmod(plane, channels)
@@ -94,8 +100,7 @@ def camera_parts(scan: CameraScan, settings: Settings) -> Parts:
     def alone() -> Iterator[Piece]:
         for plane in range(frames * channels):
             if found := part(plane):
-                checks = partial(check, plane, None) if plane in checked else None
-                yield Piece(found, [plane], check=checks)
+                yield Piece(found, [plane], check=partial(check, [plane]))
 
     def together() -> Iterator[Piece]:
         from reconstruction.series.camera import CameraWindow
@@ -103,29 +108,25 @@ def camera_parts(scan: CameraScan, settings: Settings) -> Parts:
         for planes, shares in in_windows(series_of({"frame": frames, "channel": channels}, "frame")):
             held = {number: found for number, plane in enumerate(planes) if (found := part(plane))}
             planes, parts = [planes[number] for number in held], tuple(held.values())
-            if len(parts) == 1:
-                yield Piece(parts[0], planes, shares[list(held)])
-            elif parts:
-                place = next((number for number, plane in enumerate(planes) if plane in checked), None)
-                checks = None if place is None else partial(check, planes[place], place)
-                yield Piece(CameraWindow(parts), planes, shares[list(held)], checks)
+            if parts:
+                window = CameraWindow(parts) if len(parts) > 1 else parts[0]
+                yield Piece(window, planes, shares[list(held)], partial(check, planes))
 
     is_short = (settings.frame_length or scan.record.planned // frames) < scan.shape[0] * scan.shape[1]
-    joint = frames > 1 and is_joint(
-        settings, has_own_samples=is_short and (is_cut or bool(scan.plan.by_frame))
-    )
+    joint = frames > 1 and is_joint(settings, has_own_samples=is_short and bool(cut or scan.plan.by_frame))
     if frames == 1 and (channels == 1 or settings._prior.needs_series):
         refuse_if_asked(settings)
     stack = {name: n for name, n in (("frame", frames), ("channel", channels)) if n > 1}
     count = channels * (len(windows(frames)) if joint else frames)
-    notes += [joint_note(frames, "frame")] if joint else []
+    notes = list(cut.notes) if cut else []
+    if joint:
+        notes.append(joint_note(frames, "frame"))
     return Parts(stack, scan.shape, together if joint else alone, count, "frames and channels", notes=notes)
 
 
-def _checked(scan: CameraScan, counts: Array) -> set[int]:
-    """The planes whose images are held against their readings. `counts` are each frame's readings."""
-    channels, brightest = scan.readings.shape[2], 0
-    first, last = np.flatnonzero(counts == counts.max())[[0, -1]].tolist()
-    if channels > 1 and counts.any():
-        brightest = int(np.nan_to_num(scan.readings[first, scan.held[first]]).std(axis=0).argmax())
-    return {frame * channels + brightest for frame in (first, last)}
+def _brightest_channel(scan: CameraScan, counts: Array) -> int:
+    """In the first of the fullest frames. `counts` are each frame's readings."""
+    if scan.readings.shape[2] == 1 or not counts.any():
+        return 0
+    first = counts.argmax()
+    return int(np.nan_to_num(scan.readings[first, scan.held[first]]).std(axis=0).argmax())

@@ -14,7 +14,7 @@ from reconstruction.priors.catalogue import LOW_RANK, PRIORS, TEMPORAL
 from reconstruction.priors.temporal import SeriesSparsity
 from reconstruction.problem import Problem, Scaled
 from reconstruction.result import Report
-from reconstruction.series.problem import HeldOut, Series, joined, scaled
+from reconstruction.series.problem import Frame, HeldOut, Series, joined, scaled
 from reconstruction.settings import Settings
 from reconstruction.solve import PILOT_WEIGHT, Solution, solve
 from reconstruction.solvers.consistency import Fit, Steps
@@ -31,8 +31,11 @@ _LAST_STEPS = 6  # with the held-out samples back
 _FROM_NEAR, _FROM_AFAR, _LAST_THRESHOLD = (0.4, 24), (0.6, 32), 0.07
 _LOOSELY_TIED = 0.9  # the mean weight in time
 _STEPS_TO_A_LOOK = 4
-_ALONE_STEPS = 16
+_ALONE_STEPS = 60  # at most; a frame that is stopped early would lose to any joint image
+_LUCK = 2  # a gain whose square is below this many of its variances counts for nothing
+_UNTIED = 0.6  # a mean weight in time that leaves the frames nothing to gain
 _CLEAR_GAIN = 0.92  # of the held-out error of frames alone
+_PLAIN_GAIN = 0.7  # with which half of the frames that lost samples are enough to tell
 _FULL = 0.9  # measurements to a pixel; such frames are joined to average their noise, which is asked for
 _LEAST_SHARE = 0.15  # a smaller part in the mixture is not worth its last steps
 
@@ -47,8 +50,16 @@ class _Plan:
     tolerance: float
 
 
-def solve_series(series: Series, settings: Settings, run: Run) -> Solution | None:
-    """The image is (frame, ...), with each frame of its operator's shape. None if frames do better alone."""
+@dataclass(frozen=True, eq=False)
+class BetterAlone:
+    """The frames do not help each other. These are the joint images, and what they were made without."""
+
+    images: Array  # (frame, ...), in the data's units
+    held: dict[int, Array]  # by frame: boolean, along the last axes of its data
+
+
+def solve_series(series: Series, settings: Settings, run: Run) -> Solution | BetterAlone:
+    """The image is (frame, ...), with each frame of its operator's shape."""
     whole, priors = scaled(joined(series)), settings._prior.across_frames
     plan = _plan(series, whole, settings)
     fit = replace(whole.fit, weight=plan.weight)
@@ -63,12 +74,10 @@ def solve_series(series: Series, settings: Settings, run: Run) -> Solution | Non
         thresholds = _thresholds(sparse.time_weight, plan)
         share = _lower_rank(low_rank, training, held, thresholds, run, mixes=TEMPORAL in priors)
         may_part = held and not run.cancelled and not settings._prior.needs_series and series.ratio < _FULL
-        if (
-            held
-            and may_part
-            and _do_better_alone(series, held, image + np.float32(share) * (low_rank.image - image))
-        ):
-            return None
+        mixed = image + np.float32(share) * (low_rank.image - image)
+        is_untied = not share and sparse.time_weight < _UNTIED
+        if held and may_part and (is_untied or _do_better_alone(series, held, mixed)):
+            return BetterAlone(_by_frame(series, whole, mixed), held.samples)
     if held and share < 1:
         image = sparse.go_on(fit, plan, run)
     if low_rank and share:
@@ -84,11 +93,12 @@ def solve_series(series: Series, settings: Settings, run: Run) -> Solution | Non
     used = [name for name, part in ((TEMPORAL, 1 - share), (LOW_RANK, share)) if part]
     method, changes = " + ".join(PRIORS[name].title for name in used), tuple(run.changes)
     report = Report(not run.cancelled, len(changes), residual, plan.weight, noise, choice, changes, method)
-    return Solution(
-        image.reshape(len(series.frames), *series.frames[0].operator.image_shape) * whole.image_unit,
-        report,
-        0.0,
-    )
+    return Solution(_by_frame(series, whole, image), report, 0.0)
+
+
+def _by_frame(series: Series, whole: Scaled, image: Array) -> Array:
+    """A scaled image of the series as (frame, ...), in the data's units."""
+    return image.reshape(len(series.frames), *series.frames[0].operator.image_shape) * whole.image_unit
 
 
 def _plan(series: Series, whole: Scaled, settings: Settings) -> _Plan:
@@ -150,16 +160,23 @@ def _thresholds(time_weight: float, plan: _Plan) -> list[float]:
 
 def _do_better_alone(series: Series, held: HeldOut, image: Array) -> bool:
     """Whether a few frames, each solved alone, predict their held-out samples as well."""
-    numbers, alone = held.numbers[::2], []
-    for number in numbers:
-        frame = held.rest[number]
-        is_stacked = len(frame.operator.image_shape) > 2
-        noise = series.noise and replace(series.noise, misfit_above=None)
-        problem = Problem(frame.operator, frame.data, noise, series.pixels, series.style, is_stacked)
-        weight = None if noise else series.weight or 0.0
-        alone.append(solve(problem, Settings(weight=weight, iterations=_ALONE_STEPS), Run()).image)
-    joint_error = np.linalg.norm(held.errors(image, numbers))
-    return bool(joint_error > _CLEAR_GAIN * np.linalg.norm(held.errors_of(numbers, alone)))
+    together = alone = 0.0
+    for numbers, enough in ((held.numbers[::2], _PLAIN_GAIN), (held.numbers[1::2], _CLEAR_GAIN)):
+        for number in numbers:
+            own = _solved_alone(series, held.rest[number])
+            alone = math.hypot(alone, np.linalg.norm(held.errors_of([number], [own])))
+            together = math.hypot(together, np.linalg.norm(held.errors(image, [number])))
+        if together <= enough * alone:
+            return False
+    return True
+
+
+def _solved_alone(series: Series, frame: Frame) -> Array:
+    is_stacked = len(frame.operator.image_shape) > 2
+    noise = series.noise and replace(series.noise, misfit_above=None)
+    problem = Problem(frame.operator, frame.data, noise, series.pixels, series.style, is_stacked)
+    weight = None if noise else series.weight or 0.0
+    return solve(problem, Settings(weight=weight, iterations=_ALONE_STEPS), Run()).image
 
 
 def _lower_rank(
@@ -187,10 +204,16 @@ def _lower_rank(
 
 
 def _best_mixture(sparse: Array, low_rank: Array, mixes: bool) -> tuple[float, float]:
-    """The share of the second image with which the held-out errors are least, and their norm then."""
-    apart = low_rank - sparse
-    share = -float(np.vdot(apart, sparse).real) / (float(np.vdot(apart, apart).real) or 1)
-    share = min(max(share, 0), 1) if mixes else 1.0
+    """The share of the second image with which the held-out errors are least, and their norm then.
+
+    The share is cut by as much as luck could explain, which is all of it if a few samples decide.
+    """
+    apart, share = low_rank - sparse, 1.0
+    if mixes:
+        votes = -(apart.conj() * sparse).real.astype(float)
+        total, by_luck = float(votes.sum()), _LUCK * len(votes) * float(votes.var())
+        best = min(total / (float(np.vdot(apart, apart).real) or 1), 1)
+        share = best * max(1 - by_luck / total**2, 0) if total > 0 else 0.0
     return share, float(np.linalg.norm(sparse + share * apart))
 
 

@@ -60,27 +60,47 @@ def cut_readouts(scan: MriScan, length: int) -> tuple[MriScan, list[str]]:
     ), notes
 
 
-def cut_patterns(
-    scan: CameraScan, length: int, part: Callable[[int, int], CameraPart]
-) -> tuple[int, Callable[[int, int], CameraPart], list[str]]:
-    """The number of frames of `length` patterns, a function from frame and channel to its part, and notes.
+class CutPatterns:
+    """A camera's scan as `frames` of `length` patterns.
 
-    `part` gives the scan's own frames, so lamp drift and noise are found before the cut.
+    `stored` gives a frame and channel of the scan itself, so lamp drift and noise are found before the cut.
     """
-    each = len(np.unique(scan.plan.index[scan.plan.index >= 0]))
-    begun = np.flatnonzero((scan.held & (scan.plan.index >= 0)).any(axis=1))
-    total = int(begun[-1]) * each + int(part(int(begun[-1]), 0).readings.indices[-1]) + 1 if len(begun) else 0
-    count, notes = _frame_count(total, length, "patterns")
 
-    def cut(frame: int, channel: int) -> CameraPart:
-        start, stop, pieces = frame * length, (frame + 1) * length, []
-        for number in np.intersect1d(begun, range(start // each, (stop - 1) // each + 1)).tolist():
-            whole = part(number, channel)
-            places = number * each + whole.readings.indices
-            pieces.append((whole, (start <= places) & (places < stop)))
-        return _of_pieces(pieces or [(part(int(begun[0]), channel), np.zeros(0, int))])
+    def __init__(self, scan: CameraScan, length: int, stored: Callable[[int, int], CameraPart]) -> None:
+        self._length, self._stored = length, stored
+        self._each = len(np.unique(scan.plan.index[scan.plan.index >= 0]))
+        self._begun = np.flatnonzero((scan.held & (scan.plan.index >= 0)).any(axis=1)).tolist()
+        total = 0
+        if self._begun:
+            last = self._begun[-1]
+            total = last * self._each + int(stored(last, 0).readings.indices[-1]) + 1
+        self.frames, self.notes = _frame_count(total, length, "patterns")
 
-    return count, cut, notes
+    def part(self, frame: int, channel: int) -> CameraPart:
+        return _of_pieces(list(self._pieces(frame, channel).values()))
+
+    def to_check(self, frame: int, channel: int) -> tuple[int, CameraPart]:
+        """The stored frame that gave it most readings, and those readings.
+
+        Ordered patterns come with all that went before them, as fine ones alone do not predict each other.
+        """
+        pieces = self._pieces(frame, channel)
+        number = max(pieces, key=lambda number: len(pieces[number][1]))
+        whole, places = pieces[number]
+        if whole.is_ordered:
+            places = np.arange(places[-1] + 1)
+        return number, _of_pieces([(whole, places)])
+
+    def _pieces(self, frame: int, channel: int) -> dict[int, tuple[CameraPart, Array]]:
+        """By number, each stored frame that it reaches into, and the places of its readings there."""
+        start, stop, pieces = frame * self._length, (frame + 1) * self._length, {}
+        for number in np.intersect1d(
+            self._begun, range(start // self._each, (stop - 1) // self._each + 1)
+        ).tolist():
+            whole = self._stored(number, channel)
+            places = number * self._each + whole.readings.indices
+            pieces[number] = whole, np.flatnonzero((start <= places) & (places < stop))
+        return pieces or {self._begun[0]: (self._stored(self._begun[0], channel), np.zeros(0, int))}
 
 
 def _of_pieces(pieces: list[tuple[CameraPart, Array]]) -> CameraPart:

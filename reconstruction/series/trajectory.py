@@ -1,22 +1,29 @@
 """A series of radial or spiral frames. All their samples together give the coil maps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from acquisition.scan.value import TrajectorySlice
 from devices.arrays import Array, Shape
-from reconstruction.checks.kspace import centre_warnings
+from reconstruction.checks.kspace import (
+    TRAJECTORY_CAUSES,
+    centre_warnings,
+    held_out_warnings,
+    misfit_warnings,
+)
 from reconstruction.coils.espirit import espirit, find_centre
 from reconstruction.coils.mixing import apply, mixing
 from reconstruction.coils.model import STYLE, map_notes, noise_of
+from reconstruction.mri.trajectory import judged_samples
 from reconstruction.operators.fftw import PLANE, centred_fft
 from reconstruction.operators.nufft import NufftOperator, density_weights, grid_coils
 from reconstruction.part import Outcome
+from reconstruction.series.alone import Parted
 from reconstruction.series.phase import pixel_term
 from reconstruction.series.problem import Frame, Series, some_of
-from reconstruction.series.solve import solve_series
+from reconstruction.series.solve import BetterAlone, solve_series
 from reconstruction.settings import Settings
 from reconstruction.solvers.stopping import Run
 
@@ -30,8 +37,8 @@ def solve_curves(
     settings: Settings,
     run: Run,
     finish: Callable[[Array], Array],
-) -> Outcome | None:
-    """`finish` makes a frame's image of its (coil, y, x) images. None if the frames do better alone."""
+) -> Outcome | Parted:
+    """`finish` makes a frame's image of its (coil, y, x) images."""
     coils = len(parts[0].samples)
     samples = np.concatenate([part.samples.reshape(coils, -1) for part in parts], axis=1)
     positions = np.concatenate([part.positions.reshape(-1, 2) for part in parts])
@@ -56,10 +63,27 @@ def solve_curves(
     ratio = len(positions) / len(parts) / (shape[0] * shape[1])
     series = Series(frames, mean_image, ratio, noise, STYLE, pixel_term(frames, settings))
     found = solve_series(series, settings._rescaled(quieter), run)
-    if found is None:
-        return None
+
+    def judged(images: Array, chosen: Mapping[int, Array | slice]) -> Array:
+        """(2, coil, sample): predicted and measured values, of the chosen samples of some frames."""
+        pairs = [
+            judged_samples(
+                (maps * images[number]).sum(1),
+                apply(mix.forward, parts[number].samples[:, kept]),
+                parts[number].positions[kept],
+            )
+            for number, kept in chosen.items()
+        ]
+        return np.concatenate(pairs, axis=-1)
+
+    if isinstance(found, BetterAlone):
+        predicted, measured = judged(found.images, found.held)
+        return Parted(tuple(held_out_warnings(predicted, measured, mix.noise, TRAJECTORY_CAUSES)))
     images = np.stack([finish(apply(mix.backward, (maps * image).sum(1))) for image in found.image])
     warnings = centre_warnings(TrajectorySlice(samples[:, None], positions[None]))
+    if settings._fits_freely and not run.cancelled:
+        predicted, measured = judged(found.image, dict.fromkeys(range(len(parts)), slice(None)))
+        warnings += misfit_warnings(predicted, measured, mix.noise, TRAJECTORY_CAUSES)
     return Outcome(
         images, found.report._rescaled(1 / quieter), tuple(map_notes(maps, coils)), tuple(warnings)
     )

@@ -5,6 +5,7 @@ import h5py
 import numpy as np
 import pytest
 from PIL import Image
+from skimage import data, transform
 
 import sparsescan
 from acquisition.sampling.exposures import bitmaps
@@ -185,3 +186,46 @@ def test_variable_density_beats_the_fixed_orders_on_a_still():
 def test_a_config_that_cannot_film_says_why(changes, message):
     with pytest.raises(InputError, match=message):
         acquire(video(**changes))
+
+
+@pytest.mark.parametrize("family", ["hadamard", "scrambled-hadamard", "random"])
+@pytest.mark.parametrize("length", [None, 77, 230])
+def test_a_trigger_that_is_lost_midway_is_told_however_the_film_is_cut(family, length):
+    scan = acquire(video(**FAMILIES[family]))
+    assert not reconstruct(scan, {"frame_length": length}).warnings
+    scan.readings[4:] = np.roll(scan.readings[4:], -2, axis=1)
+    assert reconstruct(scan, {"frame_length": length}).warnings
+
+
+def test_joining_frames_does_not_hide_coherent_aliasing():
+    scan = acquire(video(**{"sampling.order": "natural", "sampling.vary": False, "sampling.ratio": 0.25}))
+    assert "alias coherently" in reconstruct(scan, {"prior": "temporal"}).warnings[0]
+
+
+def filmed(frames, folder):
+    np.save(folder / "clip.npy", frames)
+    return acquire(video(frames=len(frames), **{"device.scene": folder / "clip.npy", "device.ideal": True}))
+
+
+def panning(name, frames):
+    picture = transform.resize(getattr(data, name)(), (32, 48))
+    return np.stack([picture[:, step : step + 32] for step in range(frames)])
+
+
+@pytest.mark.parametrize(
+    "shots",
+    [{"camera": 3}, {"camera": 4, "coins": 4}, {"camera": 1, "coins": 1, "text": 1, "page": 1}],
+    ids=str,
+)
+def test_joint_is_never_much_worse(shots, tmp_path):
+    scan = filmed(np.concatenate([panning(*shot) for shot in shots.items()]), tmp_path)
+    assert db(scan) > db(scan, joint=False) - 0.2
+
+
+def test_a_flash_of_one_frame_keeps_its_contrast(tmp_path):
+    frames, spot = 0.5 * panning("camera", 10), np.s_[5, 20:26, 20:26]
+    frames[spot] += 0.5
+    scan = filmed(frames, tmp_path)
+    plain = scan.record.truth[spot].mean() - 0.5 * scan.record.truth.max() / frames.max()
+    joint, alone = (reconstruct(scan, {"joint": joint}).image[spot].mean() for joint in (True, False))
+    assert joint - plain > 0.8 * (alone - plain) > 0

@@ -42,9 +42,12 @@ def on_lines(images, coils=1, centre=4, same=False, axis="frame"):
     return open_scan(kspace, {"axes": f"{axis},coil,y,x", "centred": True})
 
 
-def golden_stream(images, coils, spokes):
+def golden_stream(images, coils, spokes, spiral=False):
     angle = np.pi * (5**0.5 - 1) / 2 * np.arange(len(images) * spokes)[:, None]
     along = np.arange(-SIDE, SIDE) / 2
+    if spiral:
+        along = np.linspace(0, SIDE / 2, 8 * SIDE)
+        angle = 2 * angle + 4 * np.pi * along / along.max()
     positions = np.stack([np.sin(angle) * along, np.cos(angle) * along], -1)
     samples = [
         finufft.nufft2d2(
@@ -170,3 +173,35 @@ def test_frames_of_spokes_share_one_estimate_of_the_gradient_delays(simulated):
     assert any("0.60 samples along x and 1.20 along y" in note for note in result.notes), result.notes
     assert psnr(result.image, truth) > psnr(reconstruct(plain).image, truth) - 1
     assert psnr(result.image, truth) > psnr(reconstruct(late, {"keep_trajectory": True}).image, truth) + 3
+
+
+def test_spiral_arms_gain_from_their_neighbours():
+    scan = golden_stream(film(8), 2, spokes=4, spiral=True)
+    assert gain_db(scan, film(8), frame_length=4) > 3
+
+
+@pytest.mark.parametrize(("spokes", "finding"), [(5, "held-out samples"), (34, "no image explains")])
+def test_a_wrong_trajectory_is_told_in_a_series(spokes, finding):
+    scan = golden_stream(film(6), 1, spokes)
+    assert not reconstruct(scan, {"frame_length": spokes}).warnings
+    (piece,) = scan.slices
+    scan.slices[0] = TrajectorySlice(piece.samples, np.random.default_rng(0).permutation(piece.positions))
+    warning = reconstruct(scan, {"frame_length": spokes}).warnings[0]
+    assert finding in warning
+    assert "--trajectory" in warning
+
+
+def test_a_frame_whose_coils_are_mixed_up_is_told():
+    scan = on_lines(film(6), 8, centre=12)
+    assert not reconstruct(scan, {"prior": "temporal"}).warnings
+    frames = np.stack([piece.kspace for piece in scan.slices])
+    frames[0] = frames[0, ::-1] * (-1) ** np.arange(8)[:, None, None]
+    mixed_up = open_scan(frames, {"axes": "frame,coil,y,x", "centred": True})
+    assert "no image explains" in " ".join(reconstruct(mixed_up, {"prior": "temporal"}).warnings)
+
+
+def test_joining_frames_does_not_hide_coherent_aliasing():
+    kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(film(4), PLANE)), PLANE)
+    kspace[:, 1::2] = 0
+    scan = open_scan(kspace, {"axes": "frame,y,x", "centred": True})
+    assert "aliases coherently" in reconstruct(scan, {"prior": "temporal"}).warnings[0]
