@@ -61,8 +61,11 @@ class Follower:
         """A scan of one slice of spokes, with its gradient delays corrected. None for any other.
 
         Fitting the delays takes a third of a preview's time, so they are kept until the data doubles.
+        A stream that is still to be cut into frames is left alone, since correcting it may join its spokes.
         """
-        if self._settings.keep_trajectory or not isinstance(scan, MriScan) or len(scan.slices) != 1:
+        if self._settings.keep_trajectory or self._settings.frame_length:
+            return None
+        if not isinstance(scan, MriScan) or len(scan.slices) != 1:
             return None
         part = scan.slices[0]
         if not isinstance(part, TrajectorySlice) or (spokes := as_spokes(part)) is None:

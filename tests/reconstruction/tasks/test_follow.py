@@ -22,3 +22,11 @@ def test_previews_keep_their_gradient_delays_until_the_spokes_double(tmp_path):
     assert not any("gradient delays" in note for note in uncorrected.result.notes)
     assert follow.Follower(Task(path)).update().figures["psnr_db"] > uncorrected.figures["psnr_db"] + 3
     assert previews[-1].figures["psnr_db"] > uncorrected.figures["psnr_db"] + 3
+
+
+def test_a_stream_of_late_spokes_is_previewed_as_frames(tmp_path):
+    path = tmp_path / "scan.h5"
+    acquire(load_config("mri-radial", LATE_SPOKES), path)
+    preview = follow.Follower(Task(path, Settings(frame_length=14))).update()
+    assert preview.result.image.shape == (2, 32, 32)
+    assert any("gradient delays" in note for note in preview.result.notes)
