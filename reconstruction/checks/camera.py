@@ -9,6 +9,7 @@ from acquisition.formats.meaning.camera.roughness import roughness
 from acquisition.sampling.patterns import (
     FourierPatterns,
     HadamardPatterns,
+    MaskPatterns,
     MatrixPatterns,
     RasterPatterns,
     SimplexPatterns,
@@ -32,9 +33,10 @@ _FLAT = 0.03  # of the scene's mean: with less detail than this, there is none t
 _MOSTLY_NOISE = 0.6  # of the readings' variation
 _LARGE_RESIDUAL = 0.3  # of the readings' variation, which noise alone rarely leaves
 _GROSS_RESIDUAL = 0.75  # the image then explains less than half of their power
-_BEYOND_LUCK = 5  # standard errors of agreement, which outweigh a large residual
+_BEYOND_LUCK = 5  # standard errors of agreement; a few hundred wrong masks reach 4 now and then
 _HELD_OUT = 8  # one reading in this many, for the full trial
 _PREDICTED = 0.75  # of their variation is left at most, where chance leaves all of it
+_CONFIRMED = 0.95  # the same, for readings that agree already: wrong ones left more than 1
 _REDUNDANT = 1.5  # readings to a pixel, from which a close fit is evidence in itself
 _LEAST_SMOOTHER = 0.04  # than chance; spectra in a wrong order came within 0.02 of it
 _INVERSE_STEPS = 12
@@ -69,12 +71,13 @@ def check_camera(
             f"from about pattern {start:,} on, the readings no longer agree with the earlier ones: check for "
             "a lost trigger there, or for a scene that moved"
         ]
-    may_be_luck = misfit > _LARGE_RESIDUAL and found.sigmas < _BEYOND_LUCK
+    may_be_luck = found.sigmas < _BEYOND_LUCK and isinstance(part.patterns, MaskPatterns | MatrixPatterns)
     if not is_convincing(found) or may_be_luck or misfit > _GROSS_RESIDUAL:
         noise = part.readings.noise or _photon_noise(series, part)
         if noise and noise > _MOSTLY_NOISE * _rms(detail):
             return [_mostly_noise(min(1, noise / _rms(detail)) ** 2)]
-        if misfit > _GROSS_RESIDUAL or not _holds_after_all(scan, part, detail, misfit, settings):
+        most_left = _CONFIRMED if is_convincing(found) else _PREDICTED
+        if misfit > _GROSS_RESIDUAL or not _holds_after_all(scan, part, detail, misfit, most_left, settings):
             return [_no_picture(is_short=len(detail) < math.prod(scan.shape), knows_noise=noise is not None)]
     return _polarity(scan, outcome.image, settings)
 
@@ -130,9 +133,12 @@ def _misfit(part: CameraPart, detail: Array, outcome: Outcome, settings: Setting
 
 
 def _holds_after_all(
-    scan: CameraScan, part: CameraPart, detail: Array, misfit: float, settings: Settings
+    scan: CameraScan, part: CameraPart, detail: Array, misfit: float, most_left: float, settings: Settings
 ) -> bool:
-    """Slower evidence, for scenes that the quick filters do not suit."""
+    """Slower evidence, for scenes that the quick filters do not suit.
+
+    `most_left` is the share of held-out readings' variation that a full trial may fail to predict.
+    """
     patterns, readings = part.patterns, part.readings
     redundancy = len(detail) / math.prod(scan.shape)
     is_quiet = readings.noise is not None and readings.noise < _LARGE_RESIDUAL * _rms(detail)
@@ -154,7 +160,7 @@ def _holds_after_all(
     held[readings.indices[_HELD_OUT - 1 :: _HELD_OUT]] = True
     basis = Settings(prior="basis", wavelet=settings.wavelet) if settings.prior == "basis" else Settings()
     predicted, observed, _, _ = part.predict(held, basis)
-    return bool(np.std(observed - predicted) < _PREDICTED * np.std(observed))
+    return bool(np.std(observed - predicted) < most_left * np.std(observed))
 
 
 def _cut_patterns_give_picture(part: CameraPart, detail: Array) -> bool:
