@@ -9,6 +9,7 @@ from devices.errors import InputError
 _ASK = "pass --readings single, pairs, halves or differences"
 _ROUNDING = 1e-9  # of the largest reading; a smaller one has no sign to speak of
 _ONE_SIDED = 0.8  # the mean sign of readings of which nine in ten agree
+_ONLY_NOISE = 0.05  # of the usual reading on the other side of zero; differences are as large on both
 _FEWEST_PAIRS = 6
 _NEAR = 0.1  # of the light, as between a dark reading and zero
 _WELL_ABOVE_MIDDLE = 0.25  # of the first pair's difference; an all-on reading is half of it above the rest
@@ -26,10 +27,13 @@ _ORDERS_LIKE_PAIRS = ("sequency", "dyadic", "walsh-2d")
 
 
 def is_signed(series: Array) -> bool:
-    """Differences scatter about zero; readings of light stay on one side of it."""
+    """Differences scatter about zero; readings of light cross it only by their noise, where they are dark."""
     rest = series[1:]
-    signs = np.sign(rest[np.abs(rest) > _ROUNDING * np.abs(series).max()])
-    return bool(len(signs)) and abs(signs.mean()) < _ONE_SIDED
+    rest = rest[np.abs(rest) > _ROUNDING * np.abs(series).max()]
+    if not len(rest) or abs(np.sign(rest).mean()) >= _ONE_SIDED:
+        return False
+    smaller, larger = sorted([np.median(rest[rest > 0]), -np.median(rest[rest < 0])])
+    return bool(smaller > _ONLY_NOISE * larger)
 
 
 def imbalance(first: Array, second: Array) -> float:
