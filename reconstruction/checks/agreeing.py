@@ -18,8 +18,9 @@ from reconstruction.camera.part import CameraPart
 from reconstruction.camera.readings import Readings
 from reconstruction.start import blurred
 
-# Readings that do not belong to their patterns reach no pair of a score and its standard errors.
+# Readings that do not belong to their patterns seldom reach a pair of a score and its standard errors.
 _CONVINCING = ((0.9, 2.5), (0.7, 3.0), (0.45, 3.5), (0.2, 7.0))
+_SURE_SCORE, _SURE_SIGMAS = 0.9, 5  # either will do; below both, one wrong log in a few hundred convinces
 _BREAK_SIGMAS, _FEWEST_VOTES = 3.7, 10  # of the drop at a break, and on each side of it
 _PEAKS_SCORE = 0.75  # a few large readings can agree on peaks by luck; real ones score above 0.9
 _BLUR = 2.5  # pixels at full sampling; fewer readings tell a coarser image
@@ -27,6 +28,10 @@ _BLUR = 2.5  # pixels at full sampling; fewer readings tell a coarser image
 
 def is_convincing(found: Agreement) -> bool:
     return any(found.score >= score and found.sigmas >= sigmas for score, sigmas in _CONVINCING)
+
+
+def is_beyond_luck(found: Agreement) -> bool:
+    return is_convincing(found) and (found.score >= _SURE_SCORE or found.sigmas >= _SURE_SIGMAS)
 
 
 def breaks_at(found: Agreement) -> int | None:

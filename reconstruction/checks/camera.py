@@ -17,7 +17,7 @@ from acquisition.sampling.patterns import (
 from acquisition.scan.value import CameraScan
 from devices.arrays import Array
 from reconstruction.camera.part import CameraPart
-from reconstruction.checks.agreeing import Agreeing, breaks_at, is_convincing
+from reconstruction.checks.agreeing import Agreeing, breaks_at, is_beyond_luck, is_convincing
 from reconstruction.checks.dark_frames import delay_by_dark_frames
 from reconstruction.checks.delay import fitting_delay, one_series, splits_pairs, starts_wrongly
 from reconstruction.part import Outcome
@@ -33,7 +33,6 @@ _FLAT = 0.03  # of the scene's mean: with less detail than this, there is none t
 _MOSTLY_NOISE = 0.6  # of the readings' variation
 _LARGE_RESIDUAL = 0.3  # of the readings' variation, which noise alone rarely leaves
 _GROSS_RESIDUAL = 0.75  # the image then explains less than half of their power
-_BEYOND_LUCK = 5  # standard errors of agreement; a few hundred wrong masks reach 4 now and then
 _HELD_OUT = 8  # one reading in this many, for the full trial
 _PREDICTED = 0.75  # of their variation is left at most, where chance leaves all of it
 _CONFIRMED = 0.95  # the same, for readings that agree already: wrong ones left more than 1
@@ -71,15 +70,26 @@ def check_camera(
             f"from about pattern {start:,} on, the readings no longer agree with the earlier ones: check for "
             "a lost trigger there, or for a scene that moved"
         ]
-    may_be_luck = found.sigmas < _BEYOND_LUCK and isinstance(part.patterns, MaskPatterns | MatrixPatterns)
-    if not is_convincing(found) or may_be_luck or misfit > _GROSS_RESIDUAL:
-        noise = part.readings.noise or _photon_noise(series, part)
-        if noise and noise > _MOSTLY_NOISE * _rms(detail):
-            return [_mostly_noise(min(1, noise / _rms(detail)) ** 2)]
-        most_left = _CONFIRMED if is_convincing(found) else _PREDICTED
-        if misfit > _GROSS_RESIDUAL or not _holds_after_all(scan, part, detail, misfit, most_left, settings):
-            return [_no_picture(is_short=len(detail) < math.prod(scan.shape), knows_noise=noise is not None)]
-    return _polarity(scan, outcome.image, settings)
+    doubts = []
+    if not is_beyond_luck(found) or misfit > _GROSS_RESIDUAL:
+        doubts = _looked_into(series, part, detail, misfit, settings, agrees=is_convincing(found))
+    return doubts or _polarity(scan, outcome.image, settings)
+
+
+def _looked_into(
+    series: CameraScan, part: CameraPart, detail: Array, misfit: float, settings: Settings, *, agrees: bool
+) -> list[str]:
+    """Why readings agree weakly or not at all, unless slower evidence clears them."""
+    noise = part.readings.noise or _photon_noise(series, part)
+    if noise and noise > _MOSTLY_NOISE * _rms(detail):
+        return [_mostly_noise(min(1, noise / _rms(detail)) ** 2)]
+    refusal = _no_picture(is_short=len(detail) < math.prod(series.shape), knows_noise=noise is not None)
+    if misfit > _GROSS_RESIDUAL:
+        return [refusal]
+    if agrees and not isinstance(part.patterns, MaskPatterns | MatrixPatterns):
+        return []  # the known families are orthogonal or nearly, so a trial would add little
+    most_left = _CONFIRMED if agrees else _PREDICTED
+    return [] if _holds_after_all(series, part, detail, misfit, most_left, settings) else [refusal]
 
 
 def _late(scan: CameraScan, delay: int) -> str:

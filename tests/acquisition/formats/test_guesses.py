@@ -21,8 +21,7 @@ from tests.acquisition.formats.samples import (
     sampled,
 )
 
-RANDOM = np.random.default_rng(0)
-NOISE = RANDOM.normal(size=(12, 40, 56, 2)) @ [1e-3, 1e-3j]
+NOISE = np.random.default_rng(0).normal(size=(12, 40, 56, 2)) @ [1e-3, 1e-3j]
 STILL = picture(40, 56)
 
 
@@ -111,7 +110,7 @@ def test_a_dead_coil_is_no_other_mask(saved):
 def test_a_film_is_read_as_frames(saved, tmp_path, own_masks):
     frames = fft(np.stack([np.roll(STILL, step, 0) for step in range(5)])) + NOISE[:5]
     if own_masks:
-        frames *= (RANDOM.random((5, 40, 1)) < 0.5) | (abs(np.arange(40) - 20) < 4)[:, None]
+        frames *= (np.random.default_rng(1).random((5, 40, 1)) < 0.5) | (abs(np.arange(40) - 20) < 4)[:, None]
     savemat(tmp_path / "k.mat", {"k": frames.transpose(1, 2, 0)})
     for path, axes in ((saved(frames), "frame,y,x"), (tmp_path / "k.mat", "y,x,frame")):
         scan = read(path)
@@ -146,7 +145,10 @@ def test_frames_off_the_grid_are_doubted(tmp_path):
 
 def test_a_mask_for_each_coil_is_refused(saved):
     with pytest.raises(InputError, match="--axes frame,y,x"):
-        read(saved(kspace(3, (40, 56))), mask=saved(RANDOM.random((3, 40, 56)) < 0.5, "mask.npy"))
+        read(
+            saved(kspace(3, (40, 56))),
+            mask=saved(np.random.default_rng(2).random((3, 40, 56)) < 0.5, "mask.npy"),
+        )
 
 
 def test_nan_may_stand_outside_the_mask_only(saved):

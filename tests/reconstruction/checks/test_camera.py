@@ -97,7 +97,9 @@ def test_an_offset_is_fitted(opened, offset, count, prior):
 
 
 def test_masks_that_are_all_half_on_leave_the_offset_alone(opened):
-    masks = RANDOM.permuted(np.tile(np.arange(320) < 160, (700, 1)), axis=1).reshape(-1, 16, 20)
+    masks = (
+        np.random.default_rng(1).permuted(np.tile(np.arange(320) < 160, (700, 1)), axis=1).reshape(-1, 16, 20)
+    )
     assert error(reconstruct(opened(np.tensordot(masks, SCENE, 2), masks))) < 0.01
 
 
@@ -113,7 +115,9 @@ def test_noisy_patterns_that_nearly_repeat_are_not_fitted_exactly(opened):
     y, x = np.indices(SCENE.shape) / np.reshape(SCENE.shape, (2, 1, 1))
     waves = [(v, u, step / 4) for v in range(-5, 6) for u in range(7) if u or v >= 0 for step in range(4)]
     fringes = np.round([127.5 + 127.5 * np.cos(2 * np.pi * (v * y + u * x + turn)) for v, u, turn in waves])
-    result = reconstruct(opened(np.tensordot(fringes, SCENE, 2) + RANDOM.normal(0, 5, len(waves)), fringes))
+    result = reconstruct(
+        opened(np.tensordot(fringes, SCENE, 2) + np.random.default_rng(2).normal(0, 5, len(waves)), fringes)
+    )
     assert error(result) < 0.2
     assert not result.warnings
 
@@ -121,7 +125,7 @@ def test_noisy_patterns_that_nearly_repeat_are_not_fitted_exactly(opened):
 def test_other_masks_are_told_from_too_little_light(opened):
     (warning,) = reconstruct(opened(LIGHT, MASKS[::-1] ^ MASKS)).warnings
     assert "do not belong to these patterns" in warning
-    counts = RANDOM.poisson(5 * hadamard_pairs(SQUARE) / SQUARE.sum())
+    counts = np.random.default_rng(3).poisson(5 * hadamard_pairs(SQUARE) / SQUARE.sum())
     for log, readings in ((counts.ravel(), "pairs"), (counts[:, 0], "single")):
         (warning,) = reconstruct(opened(log, readings=readings, **NATURAL)).warnings
         assert "noise makes up" in warning
@@ -157,7 +161,7 @@ def test_plain_scenes_raise_no_alarm(opened, name, patterns):
             "block": np.s_[8:24, 8:16],
         }[name]
     ] = 1
-    values = patterns @ scene.ravel() + RANDOM.normal(0, 0.01, len(patterns))
+    values = patterns @ scene.ravel() + np.random.default_rng(4).normal(0, 0.01, len(patterns))
     result = reconstruct(opened(values, patterns.reshape(-1, 32, 32)))
     assert not result.warnings
     assert error(result, scene) < 0.15
@@ -165,7 +169,7 @@ def test_plain_scenes_raise_no_alarm(opened, name, patterns):
 
 def test_validation_warns_of_chance(opened):
     assert not validate(opened(LIGHT)).warnings
-    assert "chance" in validate(opened(RANDOM.permutation(LIGHT))).warnings[0]
+    assert "chance" in validate(opened(np.random.default_rng(5).permutation(LIGHT))).warnings[0]
 
 
 def test_strict_fails_on_a_warning_and_writes_nothing(cli, tmp_path):
@@ -219,3 +223,13 @@ def test_stale_bright_readings_before_the_dark_frames_do_not_turn_the_delay_roun
     scan = simulated("camera", sampling__kind="s-matrix", sampling__shape=[16, 16], sampling__order="cyclic")
     scan.readings[0] = np.roll(scan.readings[0], 2, axis=0)
     assert re.findall(r"--delay (-?\d+)", " ".join(reconstruct(scan).warnings)) == ["2"]
+
+
+def test_dark_readings_that_dip_below_zero_are_not_taken_for_differences(opened):
+    random, star = np.random.default_rng(0), np.zeros((16, 20))
+    star[3, 7] = 1
+    values = np.tensordot(MASKS, star, 2) + random.normal(0, 0.01, len(MASKS))
+    assert np.mean(values < 0) > 0.2
+    result = reconstruct(opened(values))
+    assert not result.warnings
+    assert np.abs(result.image - star).max() < 0.05

@@ -6,8 +6,9 @@ from reconstruction.coils.whiteness import noise_share
 from sparsescan import Settings, reconstruct
 from tests.acquisition.formats.samples import coil_images, fft, kspace, picture, radial, sampled
 
-RANDOM = np.random.default_rng(0)
-LINES = np.broadcast_to(((RANDOM.random(64) < 0.5) | (abs(np.arange(64) - 32) < 8))[:, None], (64, 64))
+LINES = np.broadcast_to(
+    ((np.random.default_rng(0).random(64) < 0.5) | (abs(np.arange(64) - 32) < 8))[:, None], (64, 64)
+)
 FULL = np.ones((64, 64), bool)
 
 
@@ -66,25 +67,29 @@ def test_a_trajectory_that_is_not_the_samples():
     samples = sampled(coil_images(3, 32, 32) * np.linspace(0, 1, 32), positions := radial(40, 64))
     assert not off_grid(samples, positions, 32).warnings
     moved = sampled(np.roll(coil_images(3, 32, 32), 6, 1), positions)
-    assert "--trajectory" in off_grid(moved, RANDOM.permutation(positions), 32).warnings[0]
+    assert "--trajectory" in off_grid(moved, np.random.default_rng(1).permutation(positions), 32).warnings[0]
 
 
 @pytest.mark.parametrize("coils", [1, 3])
 @pytest.mark.parametrize("body", [1, picture(32, 32)])
 def test_full_noise_free_samples_keep_their_texture(coils, body):
-    images = body * (1 + 0.3 * RANDOM.normal(size=(32, 32))) * np.exp(1j * np.arange(coils))[:, None, None]
+    images = (
+        body
+        * (1 + 0.3 * np.random.default_rng(2).normal(size=(32, 32)))
+        * np.exp(1j * np.arange(coils))[:, None, None]
+    )
     positions = np.moveaxis(np.indices((32, 32)) - 16, 0, -1) / 32
     assert error(off_grid(fft(images), positions, 32).image, np.linalg.norm(images, axis=0)) < 0.01
 
 
 def test_detail_is_told_from_noise():
-    grain = RANDOM.normal(size=(64, 64, 2)) @ [1, 1j]
+    grain = np.random.default_rng(3).normal(size=(64, 64, 2)) @ [1, 1j]
     radii = np.hypot(*(np.indices((64, 64)) - 32))
     assert noise_share(fft(grain * picture(64, 64))[None], radii) < 0.05
     assert noise_share(fft(grain)[None], radii) > 0.6
-    assert noise_share((fft(grain) * (RANDOM.random((64, 64)) < 0.3))[None], radii) is None
+    assert noise_share((fft(grain) * (np.random.default_rng(4).random((64, 64)) < 0.3))[None], radii) is None
 
 
 def test_undersampled_texture_keeps_its_measured_lines():
-    k = fft(picture(64, 64) * (1 + 0.6 * RANDOM.normal(size=(64, 64))))[None]
+    k = fft(picture(64, 64) * (1 + 0.6 * np.random.default_rng(5).normal(size=(64, 64))))[None]
     assert error(fft(on_grid(k, LINES, phase=True).image)[LINES], k[0, LINES]) < 1e-3
