@@ -22,6 +22,7 @@ class Style:
     strength: float = 1.6  # the factor in `weights.Rule`
     step: float = 0.05  # the solver's primal step
     tolerance: float = 1e-3
+    is_patient: bool = False  # a solve goes on while it converges slowly, or its data is very clean
     patch_thresholds: tuple[float, float] = (8.0, 1.9)  # the nonlocal prior's first and last, in `roughness`
 
 
@@ -33,6 +34,7 @@ class Noise:
     source: str
     # Where the operator is only an estimate: any residual beyond this level is put down to its errors.
     misfit_above: float | None = None
+    scattered: float = 0.0  # the share of the missing samples that do not lie in a wholly missing line
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,9 +27,11 @@ _ROUGH = 1e-3  # the tolerance of a solve that only prepares another
 _NEARLY_DETERMINED = 0.7  # measurements to a pixel, from which exact fits converge slowly
 PILOT_WEIGHT = 1.5e-3  # enough to keep the errors of coil maps in check
 # A weight this far below the pilot's says that the misfit was largely the pilot's own, so it is measured
-# again.
-_FAR_BELOW = 1 / 3
-_FIRST_LOOK, _SECOND_LOOK = 6e-3, 5e-4  # tolerances
+# again, and then for as long as each look lowers the weight by a fifth.
+_FAR_BELOW, _STILL_FALLING = 1 / 3, 0.8
+_FIRST_LOOK, _LATER_LOOK = 6e-3, 5e-4  # tolerances
+# A change of more than a few weights is well above the noise. Below the least, even clean scans gain little.
+_CHANGE_TO_WEIGHT, _LEAST_CHANGE = 3, 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,15 +118,19 @@ def _allowing_for_misfit(
         distance = pilot.distance(solver.solve(pilot, Stop(tolerance, most), run))
         return distance, math.sqrt(max(distance**2 / pilot.data.size - bound**2, 0))
 
+    def usual_for(misfit: float) -> Choice:
+        return choose(scaled, replace(settings, noise=None, weight=None), trial, misfit)
+
     distance, misfit = distance_and_misfit(max(PILOT_WEIGHT, Rule.of(scaled).weight(level)), _FIRST_LOOK)
-    weight = choose(scaled, replace(settings, noise=None, weight=None), trial, misfit).weight
-    if weight and weight < _FAR_BELOW * PILOT_WEIGHT and settings.iterations is None:
-        distance, misfit = distance_and_misfit(weight, _SECOND_LOOK)
+    doubtful = _FAR_BELOW * PILOT_WEIGHT
+    while settings.iterations is None and (weight := usual_for(misfit).weight) and weight < doubtful:
+        distance, misfit = distance_and_misfit(weight, _LATER_LOOK)
+        doubtful = _STILL_FALLING * weight
     choice = choose(scaled, settings, trial, misfit)
     if choice.weight or choice.radius >= distance:
         return choice
     # Forcing such a constraint would only amplify the operator's errors, for thousands of iterations.
-    usual = choose(scaled, replace(settings, noise=None, weight=None), trial, misfit)
+    usual = usual_for(misfit)
     reason = f"{usual.reason}, as estimated coil maps cannot fit as closely as asked"
     return replace(usual, noise=choice.noise if settings.weight is None else 0.0, reason=reason)
 
@@ -134,7 +140,7 @@ def _sparse(scaled: Scaled, choice: Choice, settings: Settings, run: Run) -> tup
     if noise is not None and noise.misfit_above is not None:
         choice = _allowing_for_misfit(scaled, solver, noise, settings, run)
     precise = not choice.weight and (settings.noise is not None or settings.weight == 0)
-    stop = _sparse_stop(scaled, settings, precise, spent=len(run.changes) - before)
+    stop = _sparse_stop(scaled, settings, choice.weight, precise, spent=len(run.changes) - before)
     fit = choice.applied(scaled.fit)
     factors = _helpful_factors(scaled, fit, precise)
     posed = _factored(fit, factors, solver.step)
@@ -144,13 +150,22 @@ def _sparse(scaled: Scaled, choice: Choice, settings: Settings, run: Run) -> tup
     return _reweighted(solver, posed, stop, settings.reweight, run, adapt), choice
 
 
-def _sparse_stop(scaled: Scaled, settings: Settings, precise: bool, spent: int) -> Stop:
+def _sparse_stop(scaled: Scaled, settings: Settings, weight: float | None, precise: bool, spent: int) -> Stop:
     """`spent` iterations have already gone into this solver."""
     if precise:
         stop = _stop(settings, settings._prior.exact_tolerance, 3 * _ITERATIONS)
     else:
-        stop = _stop(settings, scaled.problem.style.tolerance * settings._prior.tolerance_share, _ITERATIONS)
+        style, prior = scaled.problem.style, settings._prior
+        stop = _stop(settings, style.tolerance * prior.tolerance_share, _ITERATIONS)
+        if settings.tolerance is None and style.is_patient and prior.falls_steadily:
+            stop = _patient(stop, weight)
     return replace(stop, iterations=stop.iterations - spent)
+
+
+def _patient(stop: Stop, weight: float | None) -> Stop:
+    """A small weight says that the data is clean, so that small changes still improve the image."""
+    worthwhile = max(_CHANGE_TO_WEIGHT * weight, _LEAST_CHANGE) if weight else stop.tolerance
+    return replace(stop, tolerance=min(stop.tolerance, worthwhile), looks_ahead=True)
 
 
 def _helpful_factors(scaled: Scaled, fit: Fit, precise: bool) -> Factors | None:

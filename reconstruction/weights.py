@@ -22,6 +22,8 @@ _AMPLIFIED = 1.02  # the least exact image is otherwise smaller than any that th
 _TRIED = tuple(0.2 / 2.5**k for k in range(8))
 # Estimated coil maps never fit exactly. But a gross misfit lies where no image can reach, and does no harm.
 _MISFIT_WEIGHTS = (1e-4, 5e-3)
+# It is only the gaps in the sampling that amplify a misfit, and whole lines do so more than scattered points.
+_GAIN_OF_LINES, _GAIN_OF_POINTS = 2.0, 1.5
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,8 @@ def choose(scaled: Scaled, settings: Settings, trial: Trial, misfit: float = 0.0
     rule = Rule.of(scaled)
     weight = rule.weight(noise)
     if known.misfit_above is not None:
-        harm = 2 * (1 - scaled.ratio) ** 1.5 * misfit  # it is only the gaps in the sampling that amplify it
+        gain = float(np.interp(known.scattered, (0, 1), (_GAIN_OF_LINES, _GAIN_OF_POINTS)))
+        harm = gain * (1 - scaled.ratio) ** 1.5 * misfit
         weight = max(weight, float(np.clip(rule.weight(math.hypot(noise, harm)), *_MISFIT_WEIGHTS)))
     if settings.weight is not None:
         extra = rule.noise(settings.weight) ** 2 - rule.noise(weight) ** 2

@@ -13,7 +13,13 @@ from reconstruction.settings import Settings
 from reconstruction.solvers.primal_dual import PixelTerm
 
 STYLE = Style(
-    levels=(1.0, 0.25), periodic=True, strength=0.95, step=0.025, tolerance=2e-3, patch_thresholds=(1.7, 1.1)
+    levels=(1.0, 0.25),
+    periodic=True,
+    strength=0.95,
+    step=0.025,
+    tolerance=2e-3,
+    is_patient=True,  # wide gaps in k-space fill slowly, in small steps that add up to several dB
+    patch_thresholds=(1.7, 1.1),
 )
 _COILS_TOLERANCE = 3e-3  # with several coils the image settles sooner than it stops moving
 IMAGINARY_WEIGHT = 0.4

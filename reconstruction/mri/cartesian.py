@@ -113,6 +113,12 @@ def is_columns(mask: Array) -> bool:
     return bool((mask == mask[0]).all())
 
 
+def scattered_share(mask: Array) -> float:
+    """The share of the missing samples that have a measured one in both their row and their column."""
+    in_measured_lines = np.outer(mask.any(axis=1), mask.any(axis=0))
+    return float((in_measured_lines & ~mask).sum() / max((~mask).sum(), 1))
+
+
 def enlarged(mask: Array, shape: Shape) -> Array:
     """In the middle of a larger k-space."""
     larger = np.zeros(shape, bool)
@@ -169,7 +175,7 @@ class _Grid:
         self, maps: Array, settings: Settings, run: Run, start: Array | None = None, phased: bool = False
     ) -> tuple[Array, Solution]:
         inside = tuple(map(middle, maps.shape[2:], self.mask.shape))
-        noise = noise_of(self.mix, self.data, self.mask.shape)
+        noise = replace(noise_of(self.mix, self.data, self.mask.shape), scattered=scattered_share(self.mask))
         operator = SenseOperator(maps, enlarged(self.mask, maps.shape[2:]))
         problem = coil_problem(operator, self.data, noise, settings, start, phased)
         found = solve(problem, settings, run)

@@ -10,6 +10,7 @@ class Prior:
     takes_wavelet: bool = False
     relaxation: float = 1.6  # over-relaxation saves a quarter of the iterations
     tolerance_share: float = 1.0  # of the instrument's usual tolerance
+    falls_steadily: bool = True  # its changes do, so their rate says how far is left to go
     exact_tolerance: float = 2e-5  # where the data is a constraint
     filters_patches: bool = False  # afterwards, in groups of like ones
     keeps_full_data: bool = False  # it is a default, which leaves data with no known noise as it is
@@ -36,6 +37,7 @@ PRIORS = {
         takes_wavelet=True,
         relaxation=1.0,
         tolerance_share=0.1,
+        falls_steadily=False,
         exact_tolerance=1e-6,
     ),
     "tv": Prior("ℓ1, total variation", "differences", across_frames=(TEMPORAL,)),

@@ -5,6 +5,7 @@ import pytest
 from skimage import data, transform
 
 from acquisition.scan.value import GridSlice, Record
+from reconstruction.mri.cartesian import scattered_share
 from sparsescan import InputError, MriScan, Settings, reconstruct, score
 
 DEFAULT, LINEAR, PLANE = Settings(), Settings(prior="none"), (-2, -1)
@@ -236,3 +237,19 @@ def test_a_hard_frame_is_not_given_up_early(yardstick):
     scan = scan_of(frames[:1], frames[0] != 0)
     usual, patient = (reconstruct(scan, settings).image for settings in (None, Settings(tolerance=2e-4)))
     assert yardstick.mri_psnr(usual, references[0]) > yardstick.mri_psnr(patient, references[0]) - 0.7
+
+
+@pytest.mark.parametrize(
+    ("rows", "share"),
+    [
+        (["1111", "1111"], 0),
+        (["1111", "0000"], 0),
+        (["0111", "0000"], 0),  # lines of an asymmetric echo
+        (["1010", "0000", "1010"], 0),  # regular in both directions
+        (["1010", "0101"], 1),
+        (["10", "01", "00"], 0.5),
+    ],
+)
+def test_missing_lines_are_told_from_scattered_gaps(rows, share):
+    mask = np.array([[cell == "1" for cell in row] for row in rows])
+    assert scattered_share(mask) == scattered_share(mask.T) == share
